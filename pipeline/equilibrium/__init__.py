@@ -1,0 +1,1 @@
+"""From a Market to a certified Result."""

@@ -1,0 +1,1 @@
+"""Back ends. Each takes the compiled Program and returns a Solution."""

@@ -1,0 +1,1 @@
+"""Demand curves, refineries, thermal profiles and supply, estimated from the tidy tables."""

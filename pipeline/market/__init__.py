@@ -1,0 +1,1 @@
+"""The Market type: read, write, validate, assemble, and apply a scenario."""

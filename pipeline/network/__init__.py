@@ -1,0 +1,1 @@
+"""Point classes, geometry, the graph, hubs and links."""

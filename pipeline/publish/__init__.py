@@ -1,0 +1,1 @@
+"""Parquet, the data package, figures and the report."""

@@ -1,0 +1,1 @@
+"""Tables as people save them: reading, the schema registry, units and safe writes."""

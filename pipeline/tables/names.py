@@ -1,0 +1,24 @@
+"""Matching names as people type them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+
+@lru_cache(maxsize=65_536)
+def fold(text: str) -> str:
+    """The text without case, accents or padding: two names that fold alike are the same name."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join("".join(letters).casefold().split())
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the nearest of the choices, else the first few of them."""
+    known = {fold(choice): choice for choice in choices}
+    if near := difflib.get_close_matches(fold(word), known, n=1, cutoff=0.6):
+        return f"Did you mean '{known[near[0]]}'?"
+    names = list(known.values())
+    if not names:
+        return "None is defined."
+    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
