@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def sample_raw():
+    return ROOT / "raw_data"
+
+
+@pytest.fixture(scope="session")
+def real_raw():
+    folder = Path(os.environ.get("GASMARKET_REAL_DATA", ROOT.parent / "shared" / "data" / "brazil"))
+    if not folder.is_dir():
+        pytest.skip("the publishers' real files are not here: set GASMARKET_REAL_DATA to their folder")
+    return folder
