@@ -1,0 +1,128 @@
+"""`datapackage.json`: what a published folder holds, in Frictionless's format, and where it came from."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pipeline
+from pipeline.tables.files import sha256
+from pipeline.tables.parquet import write_parquet
+from pipeline.tables.schema import Column, Schema
+from pipeline.tables.schemas.results import FORMAT_VERSION
+
+PACKAGE = "datapackage.json"
+
+Package = dict[str, Any]
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "piqp", "clarabel")
+_TYPES = {"text": "string", "geometry": "any"}  # geometries are GeoParquet's well-known binary
+
+
+def write_table(frame: pd.DataFrame, folder: Path, schema: Schema, *, synthetic: bool) -> None:
+    """One Parquet file that says on its own which format it has and whether it rests on the sample."""
+    marks = {"gasmarket.format_version": str(FORMAT_VERSION), "gasmarket.synthetic": json.dumps(synthetic)}
+    folder.mkdir(parents=True, exist_ok=True)
+    write_parquet(frame, folder / f"{schema.name}.parquet", schema, marks)
+
+
+def write_package(folder: Path, schemas: Iterable[Schema], provenance: Mapping[str, Any]) -> None:
+    """List every file in the folder with its hash, and each `<schema name>.parquet` with its schema.
+
+    The provenance goes under the key `gasmarket`. Its `kind` says what made the folder: one kind of output
+    never replaces another.
+    """
+    tables = {f"{schema.name}.parquet": schema for schema in schemas}
+    about = {"format_version": FORMAT_VERSION, "kind": "tables", "code": code_version(), **provenance}
+    package = {
+        "name": f"gasmarket-{about['kind']}",
+        "description": "Made from SYNTHETIC data." if about.get("synthetic") else "Made by gasmarket.",
+        "gasmarket": about,
+        "resources": [_resource(folder, path, tables.get(path.name)) for path in _files(folder)],
+    }
+    _save(folder, package)
+
+
+def complete_package(folder: Path) -> None:
+    """Add the files that the package does not list yet, so that the next publication knows them as ours."""
+    package = read_package(folder)
+    if package is None:
+        write_package(folder, (), {"kind": "files"})
+        return
+    listed = listed_files(package)
+    if more := [path for path in _files(folder) if path.relative_to(folder).as_posix() not in listed]:
+        package["resources"] += [_resource(folder, path, None) for path in more]
+        _save(folder, package)
+
+
+def read_package(folder: Path) -> Package | None:
+    """The folder's package, if gasmarket wrote one."""
+    try:
+        package = json.loads((folder / PACKAGE).read_bytes())
+        listed_files(package)
+        return package if isinstance(package["gasmarket"]["format_version"], int) else None
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None
+    except (ValueError, LookupError, TypeError, AttributeError):  # someone else's JSON, or none
+        return None
+
+
+def listed_files(package: Package) -> dict[str, str]:
+    """Each published file's relative path and SHA-256."""
+    return {item["path"]: item["hash"].removeprefix("sha256:") for item in package["resources"]}
+
+
+@cache
+def code_version() -> dict[str, Any]:
+    """The release, a hash of the library's source (which tells two commits apart), and the numerical stack."""
+    root, digest = Path(pipeline.__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"version": version("gasmarket"), "sha256": digest.hexdigest(), "libraries": libraries}
+
+
+def _files(folder: Path) -> list[Path]:
+    found = (path for path in folder.rglob("*") if path.is_file() and path != folder / PACKAGE)
+    return sorted(found, key=lambda path: (len(path.parts), path.as_posix()))
+
+
+def _save(folder: Path, package: Package) -> None:
+    text = json.dumps(package, indent=1, ensure_ascii=False, allow_nan=False, default=str)
+    (folder / PACKAGE).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def _resource(folder: Path, path: Path, schema: Schema | None) -> dict[str, Any]:
+    relative = path.relative_to(folder).as_posix()
+    name = relative.removesuffix(".parquet") if schema else relative
+    resource = {
+        "name": re.sub(r"[^a-z0-9._-]", "-", name.lower()),
+        "path": relative,
+        "type": "table" if schema else "file",
+        "format": path.suffix.removeprefix("."),
+        "bytes": path.stat().st_size,
+        "hash": f"sha256:{sha256(path)}",
+    }
+    if schema:
+        fields = {"fields": [_field(column) for column in schema.columns], "missingValues": []}
+        key = {"primaryKey": list(schema.key)} if schema.key else {}
+        resource |= {"description": schema.description, "schema": fields | key}
+    return resource
+
+
+def _field(column: Column) -> dict[str, Any]:
+    limits = {"minimum": column.minimum, "maximum": column.maximum, "enum": list(column.choices) or None}
+    constraints = {name: limit for name, limit in limits.items() if limit is not None}
+    return {
+        "name": column.name,
+        "type": _TYPES.get(column.kind, column.kind),
+        "description": column.description,
+        **({"unit": column.unit} if column.unit else {}),
+        "constraints": {"required": not (column.nullable or column.optional), **constraints},
+    }

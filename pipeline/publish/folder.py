@@ -1,0 +1,198 @@
+"""Publishing a folder: all of it or none of it, and never at the cost of a file that someone else wrote."""
+
+import logging
+import os
+import shutil
+import stat
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+from pipeline.errors import InputError, listing
+from pipeline.publish.datapackage import PACKAGE, complete_package, listed_files, read_package
+from pipeline.publish.swap import exchange, flush, locked, restore, workspace
+from pipeline.tables.files import sha256
+
+EDITED = "edited"
+MOST_ENTRIES = 20_000
+
+Survey = Mapping[Path, os.stat_result]
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def publishing(target: Path) -> Iterator[Path]:
+    """Yield an empty folder. If the block succeeds, that folder becomes `target` in one step.
+
+    The files of the previous publication go. Anything else in `target` stays where it is, and a published
+    file that someone has since changed moves to `edited/`. A second writer waits for the first.
+    """
+    target = Path(target).expanduser().resolve()
+    check_target(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    work = workspace(target)
+    with locked(target):
+        restore(target)
+        shutil.rmtree(work, ignore_errors=True)
+        stage = work / "next"
+        stage.mkdir(parents=True)
+        try:
+            yield stage
+            complete_package(stage)
+            flush(stage, *stage.rglob("*"))
+            if target.exists():
+                _replace(target, stage)
+            else:
+                stage.rename(target)
+                flush(target.parent)
+        finally:
+            restore(target)
+            shutil.rmtree(work, ignore_errors=True)
+
+
+def check_target(target: Path) -> None:
+    """Refuse a place that cannot be published to, before any work is done."""
+    nearest = next(path for path in (target, *target.parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, and the results need a folder. Give --out another name.")
+    if nearest != target and not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to. Give --out another folder.")
+    if nearest == target and (os.path.ismount(target) or not os.access(target.parent, os.W_OK)):
+        raise _needs_own_folder(target, "cannot be replaced in one step")
+
+
+def _needs_own_folder(target: Path, why: str) -> InputError:
+    return InputError(f"{target} {why}. Give the results a folder of their own, such as {target / 'result'}.")
+
+
+def _walk(root: Path, under: Path = Path()) -> Iterator[tuple[Path, os.stat_result]]:
+    """Every entry by its relative path, a folder before what it holds. Links are not followed."""
+    for name in sorted(entry.name for entry in (root / under).iterdir()):
+        status = (root / under / name).lstat()
+        yield under / name, status
+        if stat.S_ISDIR(status.st_mode):
+            yield from _walk(root, under / name)
+
+
+def _survey(target: Path) -> Survey:
+    found = dict(islice(_walk(target), MOST_ENTRIES + 1))
+    if len(found) > MOST_ENTRIES:
+        raise _needs_own_folder(target, f"holds more than {MOST_ENTRIES:,} files")
+    if any(stat.S_ISDIR(status.st_mode) and os.path.ismount(target / path) for path, status in found.items()):
+        raise _needs_own_folder(target, "has another file system mounted inside it")
+    return found
+
+
+def _replace(target: Path, stage: Path) -> None:
+    """Exchange the folders, with everything that is not ours linked into the new one first."""
+    found = _survey(target)
+    places = _places(target, stage, found)
+    _carry(target, stage, places)
+    shutil.copymode(target, stage)
+    inside = _is_working_in(target)
+    exchange(stage, target)
+    _rescue(stage, target, found, places)
+    for old, new in places.items():
+        if old != new:
+            _log.warning("%s had been edited. Your version is now %s.", target / old, target / new)
+    if inside:
+        _return_to(stage, target)
+
+
+def _places(target: Path, stage: Path, found: Survey) -> dict[Path, Path]:
+    """Where each entry that is not ours to delete will be in the new folder."""
+    previous = _previous_files(target, stage)
+    folders = {parent for path in previous for parent in path.parents}
+    places, clashes = {}, []
+    for path, status in found.items():
+        plain, new = stat.S_ISREG(status.st_mode), stage / path
+        if plain and path in previous:
+            if (digest := sha256(target / path)) != previous[path]:
+                places[path] = _aside(path, digest)
+        elif stat.S_ISDIR(status.st_mode) and not new.is_file():
+            if path not in folders:
+                places[path] = path
+        elif not new.exists():
+            places[path] = path
+        elif not (plain and new.is_file() and sha256(new) == sha256(target / path)):
+            clashes.append(str(target / path))
+    if clashes:
+        heading = (
+            "These are in the way, and gasmarket did not write them. Move them, or choose another --out:"
+        )
+        raise InputError(listing(heading, clashes))
+    return places
+
+
+def _previous_files(target: Path, stage: Path) -> dict[Path, str]:
+    old, new = read_package(target), read_package(stage)
+    if old is None or new is None:
+        return {}
+    if (kind := old["gasmarket"].get("kind")) != new["gasmarket"]["kind"]:
+        raise InputError(f"{target} holds another command's output ({kind}). Choose another --out.")
+    files = {Path(name): digest for name, digest in listed_files(old).items()}
+    return {**files, Path(PACKAGE): sha256(target / PACKAGE)}
+
+
+def _aside(path: Path, digest: str) -> Path:
+    return EDITED / path.with_name(f"{path.stem}.{digest[:8]}{path.suffix}")
+
+
+def _carry(source: Path, destination: Path, places: Mapping[Path, Path]) -> None:
+    """Make entries appear in a second folder too, as the same files where the file system allows."""
+    folders = []
+    for old, new in sorted(places.items(), key=lambda move: move[0] != move[1]):
+        origin, copy = source / old, destination / new
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if origin.is_symlink():
+            copy.symlink_to(origin.readlink())
+        elif origin.is_dir():
+            copy.mkdir(exist_ok=True)
+            folders.append((origin, copy))
+        elif not (copy.is_file() and sha256(copy) == sha256(origin)):
+            try:
+                os.link(origin, copy)
+            except FileExistsError:
+                raise
+            except OSError:
+                shutil.copy2(origin, copy)
+    for origin, copy in folders:
+        shutil.copystat(origin, copy)
+
+
+def _signature(status: os.stat_result) -> tuple[int, int, int]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _rescue(old: Path, target: Path, found: Survey, places: Mapping[Path, Path]) -> None:
+    """Move over whatever someone saved between the survey and the exchange."""
+    for path, status in list(_walk(old)):
+        if stat.S_ISDIR(status.st_mode) or (path in found and _signature(found[path]) == _signature(status)):
+            continue
+        taken = path not in places and os.path.lexists(target / path)
+        place = target / (_aside(path, f"{status.st_ino:08x}") if taken else places.get(path, path))
+        place.parent.mkdir(parents=True, exist_ok=True)
+        (old / path).replace(place)
+
+
+def _is_working_in(target: Path) -> bool:
+    try:
+        return Path.cwd().is_relative_to(target)
+    except FileNotFoundError:
+        return False
+
+
+def _return_to(original: Path, target: Path) -> None:
+    """Refill the original folder and exchange again, so that a shell standing in it sees the new files."""
+    found = _survey(target)
+    for path, status in reversed(list(_walk(original))):
+        if not stat.S_ISDIR(status.st_mode):
+            (original / path).unlink()
+        elif path not in found or not stat.S_ISDIR(found[path].st_mode):
+            (original / path).rmdir()
+    places = {path: path for path in found}
+    _carry(target, original, places)
+    exchange(original, target)
+    _rescue(original, target, found, places)

@@ -1,0 +1,67 @@
+"""Publishing a result: certified tables, the market that was solved, what it rests on, and the report."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from pipeline.equilibrium.result import Result
+from pipeline.equilibrium.verify import verify
+from pipeline.errors import InputError, SolveError, listing
+from pipeline.market.folder import write_market
+from pipeline.publish.datapackage import code_version, write_package, write_table
+from pipeline.publish.folder import publishing
+from pipeline.tables.notes import NOTES, Note, notes_frame
+from pipeline.tables.registry import schema_of
+from pipeline.tables.schemas.results import SCHEMAS
+from pipeline.tables.validate import problems
+
+
+def publish_result(
+    result: Result,
+    target: Path,
+    *,
+    extras: Mapping[str, pd.DataFrame] = MappingProxyType({}),
+    notes: Iterable[Note] = (),
+    provenance: Mapping[str, Any] | None = None,
+) -> None:
+    """Certify the result and publish it whole. `provenance` adds to, or replaces, what the result knows."""
+    target, market, tables = Path(target).expanduser(), result.market, result.tables()
+    if (target / "market.toml").exists():
+        raise InputError(
+            f"{target} is a market folder: results would mix with its tables. Choose another --out."
+        )
+    about = {**_certified(result, tables), **(provenance or {})}
+    synthetic = bool(about["synthetic"])
+    remarks = notes_frame([*notes, *market.notes])
+    inputs = [schema_of(name) for name in extras]
+    with publishing(target) as stage:
+        for schema in SCHEMAS:
+            write_table(tables[schema.name], stage, schema, synthetic=synthetic)
+        write_table(remarks, stage, NOTES, synthetic=synthetic)
+        for schema in inputs:
+            write_table(extras[schema.name], stage / "inputs", schema, synthetic=synthetic)
+        write_market(market, stage / "market")
+        write_package(stage, [*inputs, *SCHEMAS, NOTES], about)
+
+
+def _certified(result: Result, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The result's provenance, once its tables have passed their schemas and the certificate."""
+    faults = [
+        f"{schema.name}: {fault}" for schema in SCHEMAS for fault in problems(tables[schema.name], schema)
+    ]
+    certificate = verify(result.market, tables)
+    if faults or not certificate.passed:
+        heading = "The result failed its checks, so nothing was published. Try another --solver."
+        raise SolveError(listing(heading, [*certificate.failures, *faults]))
+    return {
+        "kind": "result",
+        "code": code_version(),
+        "scenario": result.scenario,
+        "synthetic": result.market.synthetic,
+        "settings": dict(result.settings),
+        "inputs": dict(result.market.inputs),
+        "certificate": {"residual": certificate.residual, "conditions": dict(certificate.conditions)},
+    }
