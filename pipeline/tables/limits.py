@@ -31,5 +31,5 @@ def check_archive(archive: zipfile.ZipFile, where: str) -> None:
     if size > MAX_ARCHIVE_BYTES or len(members) > MAX_ARCHIVE_MEMBERS:
         raise InputError(
             f"{where}: expands to {size / 1e6:,.0f} MB in {len(members):,} files, past the limit of "
-            f"{MAX_ARCHIVE_BYTES / 1e6:,.0f} MB in {MAX_ARCHIVE_MEMBERS:,}. Save only the table that is needed."
+            f"{MAX_ARCHIVE_BYTES / 1e6:,.0f} MB in {MAX_ARCHIVE_MEMBERS:,}. Save only the table itself."
         )

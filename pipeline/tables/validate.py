@@ -105,7 +105,7 @@ def pandera_schema(schema: Schema) -> "DataFrameSchema":
         return ~frame.duplicated(key) if key else pd.Series(True, index=frame.index)
 
     columns = {
-        c.name: pa.Column(None, checks(c), c.nullable, required=not c.optional, description=c.description)
+        c.name: pa.Column(None, checks(c), nullable=c.nullable, required=not c.optional)
         for c in schema.columns
     }
     key = pa.Check(unique, name="unique key", ignore_na=False)
