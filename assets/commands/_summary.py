@@ -56,9 +56,7 @@ def _shortage(demand: "DataFrame") -> list[str]:
     unserved = demand.groupby("period")["unserved_mcmd"].sum()
     if not (short := int((unserved > 0).sum())):
         return []
-    return [
-        f"Demand goes unserved in {short} of {len(unserved)} periods: up to {unserved.max():.2f} million m3/day."
-    ]
+    return [f"Unserved demand in {short} of {len(unserved)} periods: up to {unserved.max():.2f} mcm/day."]
 
 
 def _warnings(notes: "DataFrame") -> list[str]:

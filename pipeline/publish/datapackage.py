@@ -21,7 +21,17 @@ PACKAGE = "datapackage.json"
 
 Package = dict[str, Any]
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "piqp", "clarabel")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "piqp",
+    "clarabel",
+    "statsmodels",
+    "geopandas",
+    "shapely",
+)
 _TYPES = {"text": "string", "geometry": "any"}  # geometries are GeoParquet's well-known binary
 
 
@@ -80,7 +90,7 @@ def listed_files(package: Package) -> dict[str, str]:
 
 @cache
 def code_version() -> dict[str, Any]:
-    """The release, a hash of the library's source (which tells two commits apart), and the numerical stack."""
+    """The release, a hash of the library's source (which tells commits apart), and the numerical stack."""
     root, digest = Path(pipeline.__file__).parent, hashlib.sha256()
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))

@@ -16,7 +16,7 @@ _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
 
 
 def workspace(target: Path) -> Path:
-    """Where a publication is prepared. Its tables lie a level deeper than any that a reader's glob matches."""
+    """Where a publication is prepared. Its tables lie a level too deep for `OUT/*/prices.parquet`."""
     return target.with_name(f".{target.name}.publishing")
 
 
@@ -48,7 +48,7 @@ def flush(*paths: Path) -> None:
 
 
 def exchange(stage: Path, target: Path) -> None:
-    """Give each folder the other's name: in one step where the system can, else in steps that `restore` undoes."""
+    """Swap two folders' names: at once where the system can, else in steps that `restore` undoes."""
     if not _exchange_at_once(stage, target):
         aside = workspace(target) / "previous"
         target.rename(aside)
