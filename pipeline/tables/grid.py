@@ -122,4 +122,4 @@ def _plain(cell: Any) -> Any:
         return ""
     if isinstance(cell, Decimal):
         return float(cell)
-    return str(cell) if isinstance(cell, list | dict | bytes) else cell
+    return str(cell) if isinstance(cell, list | dict) else cell

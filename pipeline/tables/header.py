@@ -117,9 +117,8 @@ def _remarks(body: dict[int, Row], header: Row) -> list[int]:
 def _sparse(row: Row, columns: int) -> bool:
     """Too empty to be a row of data, allowing for a sentence that its own commas have split."""
     words = _words(row)
-    return (
-        len(words) == 1 or len(row) < columns or (not any(map(read_number, words[1:])) and len(words) < columns)
-    )
+    wordy = len(words) < columns and not any(map(read_number, words[1:]))
+    return len(words) == 1 or len(row) < columns or wordy
 
 
 def _is_prose(row: Row, columns: int) -> bool:
@@ -139,9 +138,8 @@ def _check_widths(grid: Grid, header: Row, body: dict[int, Row]) -> None:
         )
         raise InputError(listing(heading, [f"row {n}: {grid.separator.join(body[n])[:120]}" for n in long]))
     *others, last = body
-    at_end = not grid.ended and last == len(grid.rows)
-    if at_end and len(body[last]) < width and all(len(body[number]) >= width for number in others):
+    if not grid.ended and len(body[last]) < width and all(len(body[number]) >= width for number in others):
         raise InputError(
             f"{grid.label}, row {last}: the file stops after {len(body[last])} of {width} cells, so it looks "
-            "cut off. Get it again or, if the row is whole, end it with a line break."
+            "cut off. Get it again or, if the row is whole, add its missing separators."
         )

@@ -34,7 +34,8 @@ def read_table(path: Path | str, schema: Schema, notes: list[Note] | None = None
     check_headings(sheet, columns, required)
     if notes is not None:
         others = [other.label for other, matches, _ in found if other is not grid and matches == count]
-        said = passed_over(sheet, columns) + [f"{label}: this sheet was not read." for label in others]
+        said = unused_columns(sheet, columns) + skipped_rows(sheet)
+        said += [f"{label}: this sheet was not read." for label in others]
         notes += [Note(schema.name, "warning", text.replace(str(path), path.name)) for text in said]
         if sheet.titles:
             titles = f"{path.name}: skipped what lies above the header: '{' / '.join(sheet.titles)[:200]}'."
@@ -59,14 +60,13 @@ def check_headings(sheet: Sheet, known: Collection[str], required: Collection[st
         raise InputError(listing(f"{sheet.label}: the header ({header[:200]}) needs mending.", problems))
 
 
-def passed_over(sheet: Sheet, known: Collection[str]) -> list[str]:
-    """A sentence for each column and row that holds something and was not read."""
-    said = [
+def unused_columns(sheet: Sheet, known: Collection[str]) -> list[str]:
+    """A sentence for each column that holds something and was not read."""
+    return [
         f"{sheet.label}: column '{as_text(heading) or place + 1}' is not used."
         for place, (heading, key) in enumerate(zip(sheet.header, sheet.keys, strict=True))
         if key not in known and any(as_text(row[place]) for row in sheet.rows)
     ]
-    return said + skipped_rows(sheet)
 
 
 def skipped_rows(sheet: Sheet) -> list[str]:

@@ -19,7 +19,9 @@ _KINDS: dict[str, Callable[[pd.Series], bool]] = {
     "integer": lambda values: types.is_numeric_dtype(values) and bool((values.dropna() % 1 == 0).all()),
     "date": lambda values: types.is_datetime64_dtype(values) or types.infer_dtype(values) == "date",
     "boolean": types.is_bool_dtype,
-    "geometry": lambda values: all(hasattr(value, "geom_type") for value in values.dropna()),
+    "geometry": lambda values: all(
+        isinstance(value, bytes) or hasattr(value, "geom_type") for value in values.dropna()
+    ),
 }
 
 

@@ -1,0 +1,35 @@
+"""EPE's consolidated national energy balance: a sheet a year, whose title names the year."""
+
+import re
+
+import pandas as pd
+
+from pipeline.errors import InputError
+from pipeline.ingest.dataset import Dataset, Layout, Log
+from pipeline.ingest.fields import columns
+from pipeline.tables.header import Sheet
+from pipeline.tables.names import fold
+from pipeline.tables.schemas.raw import BY_NAME
+
+
+def read(sheet: Sheet, log: Log) -> pd.DataFrame:
+    years = re.findall(r"sheet '(\d{4})'$", sheet.label) + re.findall(
+        r"\b(\d{4})\b.{0,9}tep", fold(" ".join(sheet.titles))
+    )
+    if not years:
+        raise InputError(
+            f"{sheet.label}: its year is not known. Keep the title '2022 - 10³ tep' above the header."
+        )
+    rows = columns(sheet, {"conta": "account", "gas_natural": "gas_ktoe:number"}).dropna(subset="gas_ktoe")
+    return rows.assign(year=int(years[0]), account=rows["account"].map(fold, na_action="ignore"))
+
+
+DATASETS = (
+    Dataset(
+        BY_NAME["energy_balance"],
+        "EPE",
+        "national energy balance",
+        (Layout(("conta", "petroleo", "gas_natural"), read),),
+        typical={"gas_ktoe": 500},
+    ),
+)
