@@ -1,1 +1,48 @@
-"""The gasmarket library."""
+"""The gasmarket library. The names here are its public API; everything below them is internal.
+
+Each is imported on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline.equilibrium.certificate import Certificate
+    from pipeline.equilibrium.engine import solve
+    from pipeline.equilibrium.result import Result
+    from pipeline.equilibrium.verify import verify
+    from pipeline.errors import GasmarketError, InputError, SolveError
+    from pipeline.market.folder import read_market, write_market
+    from pipeline.market.model import Market
+
+_HOMES = {
+    "Certificate": "equilibrium.certificate",
+    "GasmarketError": "errors",
+    "InputError": "errors",
+    "Market": "market.model",
+    "Result": "equilibrium.result",
+    "SolveError": "errors",
+    "read_market": "market.folder",
+    "solve": "equilibrium.engine",
+    "verify": "equilibrium.verify",
+    "write_market": "market.folder",
+}
+
+__all__ = [
+    "Certificate",
+    "GasmarketError",
+    "InputError",
+    "Market",
+    "Result",
+    "SolveError",
+    "read_market",
+    "solve",
+    "verify",
+    "write_market",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -29,7 +29,9 @@ _OWNER = _text("owner", "Who owns it.", optional=True)
 _KIND = _text("kind", "A label for grouping results.", optional=True)
 _CAPACITY = _number("capacity_mcmd", "Blank is unlimited.")
 _TARIFF = _number("tariff_usd_mmbtu", "Paid on gas sent.", 0)
-_SHORTAGE = _number("shortage_usd_mmbtu", "The price at which demand goes unserved; blank takes the market's.")
+_SHORTAGE = _number(
+    "shortage_usd_mmbtu", "The price at which demand goes unserved; blank takes the market's."
+)
 _EXPAND = (
     _number("expand_usd_mmbtu", "Cost of added capacity in each period, used or not. Blank: cannot expand."),
     _number("expand_max_mcmd", "The most capacity that can be added. Blank is unlimited."),

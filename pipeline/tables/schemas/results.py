@@ -15,6 +15,7 @@ COMPONENTS = (
     "loss",
     "congestion",
     "capacity",
+    "minimum",
     "ramp",
     "storage",
     "contract",
@@ -106,7 +107,9 @@ SCHEMAS = (
         ("contract",),
         Column("contract", "text", "The contract."),
         _amount("taken_mcm", "Total output under the contract by the period's end."),
-        _signed("value_usd_mmbtu", "What the contract adds to marginal cost: + at its cap, - at its minimum."),
+        _signed(
+            "value_usd_mmbtu", "What the contract adds to marginal cost: + at its cap, - at its minimum."
+        ),
         _amount("shortfall_mcm", "Gas short of the minimum, shown in the contract's last period."),
     ),
     _table(
@@ -114,7 +117,9 @@ SCHEMAS = (
         "Capacity added for the whole horizon, shown in its first period.",
         ("element", "kind"),
         Column("element", "text", "What may expand."),
-        Column("kind", "text", "What the element is.", choices=("link", "entry", "exit", "source", "storage")),
+        Column(
+            "kind", "text", "What the element is.", choices=("link", "entry", "exit", "source", "storage")
+        ),
         _amount("added_mcmd", "Capacity added. Null for a store.", nullable=True),
         _amount("added_mcm", "Volume added to a store.", nullable=True),
         _amount("cost_usd", "The cost over the horizon."),
@@ -162,7 +167,9 @@ SCHEMAS = (
         ("window",),
         _WINDOW,
         Column("periods", "integer", "Periods solved.", minimum=1),
-        Column("kept", "integer", "Periods published; 0 for the solve that only chooses capacity.", minimum=0),
+        Column(
+            "kept", "integer", "Periods published; 0 for the solve that only chooses capacity.", minimum=0
+        ),
         Column("solver", "text", "The back end whose answer was certified."),
         Column("polished", "boolean", "Whether that answer needed an exact solve on its active set."),
         Column("iterations", "integer", "Iterations that the back end reports.", minimum=0),
@@ -174,7 +181,7 @@ SCHEMAS = (
     ),
     _table(
         "lookahead",
-        "The periods that each rolling window solved and did not keep, so that `verify` can check it whole.",
+        "The periods that each rolling window solved and did not keep, so that `verify` can check it whole. Zeros are left out.",
         ("window", "quantity", "position"),
         _WINDOW,
         Column("quantity", "text", "What the value is."),

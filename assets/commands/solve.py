@@ -1,0 +1,47 @@
+"""Solve a market folder, and publish the certified result."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "market", type=Path, metavar="MARKET_DIR", help="a folder with market.toml and tables"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish the result")
+    parser.add_argument(
+        "--solver", default="piqp", metavar="S", help="see `gasmarket solvers` (default: piqp)"
+    )
+    parser.add_argument("--window", type=int, metavar="W", help="periods solved at a time (default: all)")
+    parser.add_argument("--step", type=int, metavar="K", help="periods kept from each window (default: 1)")
+    parser.add_argument("--price-ranges", action="store_true", help="also find the lowest and highest prices")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for each solve, if the solver has one"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    import sys
+
+    from assets.commands._summary import print_summary
+    from pipeline import read_market, solve
+    from pipeline.publish.folder import check_target
+    from pipeline.publish.results import publish_result
+    from pipeline.tables.notes import notes_frame
+
+    market = read_market(args.market)
+    check_target(args.out)
+    for note in market.notes:
+        print(f"{note.level}: {note.message}", file=sys.stderr)
+    folder = args.market.resolve()
+    folder = folder if folder.is_dir() else folder.parent
+    name = (
+        folder.parent.name
+        if folder.name == "market" and (folder.parent / "prices.parquet").exists()
+        else folder.name
+    )
+    options = {"scenario": name or "market", "price_ranges": args.price_ranges, "time_limit": args.time_limit}
+    result = solve(market, args.solver, args.window, args.step, **options)
+    publish_result(result, args.out)
+    print_summary({**result.tables(), "notes": notes_frame(market.notes)}, args.out, market.synthetic)
+    return 0

@@ -1,0 +1,151 @@
+"""What a market must satisfy beyond its schemas: conditions between cells and between tables."""
+
+import numpy as np
+
+from pipeline.market.demand import PARAMETERS, sensitivity
+from pipeline.market.model import Market
+from pipeline.market.power import find_sellers
+from pipeline.market.rows import Findings
+from pipeline.market.table import Table
+from pipeline.tables.names import fold
+
+UNIT_SLIP = 1_000  # how many times the rest of its column a value must be to look like another unit
+
+
+def check_names(tables: dict[str, Table], findings: Findings) -> None:
+    for name in ("hubs", "points", "sources"):
+        barred = np.array(["|" in label for label in tables[name].names], dtype=bool)
+        findings.wherever(tables[name], barred, "has a | in its name, which joins names in lists. Rename it.")
+    for first, second in (("hubs", "points"), ("inelastic", "elastic")):
+        taken = set(map(fold, tables[first].names))
+        clash = np.array([fold(label) in taken for label in tables[second].names], dtype=bool)
+        findings.wherever(tables[second], clash, f"is also a name in {findings.file(first)}. Rename one.")
+
+
+def check_market(market: Market, findings: Findings) -> None:
+    links = market.links
+    findings.wherever(links, market.origins.group == market.destinations.group, "ends where it starts.")
+    for table in (links, market.storage):
+        findings.wherever(table, table["loss"] >= 1, "loses all its gas. Give loss as a share below 1.")
+    _check_sources(market.sources, findings)
+    _check_elastic(market, findings)
+    _check_storage(market.storage, findings)
+    contracts = market.contracts
+    findings.wherever(contracts, contracts["min_mcm"] > contracts["max_mcm"], "has min_mcm above max_mcm.")
+    for table in (links, market.points, market.sources):
+        _check_expansion(table, "expand_usd_mmbtu", "expand_max_mcmd", "capacity_mcmd", findings)
+    _check_expansion(market.storage, "expand_usd_mmbtu_year", "expand_max_mcm", "volume_mcm", findings)
+    _note_unit_slips(market, findings)
+    if not findings.problems:
+        _check_power(market, findings)
+
+
+def _check_sources(sources: Table, findings: Findings) -> None:
+    capacity = sources.default["capacity_mcmd"]
+    for wrong, message in (
+        (
+            sources["min_mcmd"] > sources["capacity_mcmd"],
+            "has min_mcmd above capacity_mcmd. Lower the minimum.",
+        ),
+        (
+            ~np.isnan(sources["ramp"]) & np.isnan(capacity),
+            "has a ramp, which is a share of capacity, but no capacity_mcmd in its default row. Give one.",
+        ),
+        (
+            sources.default["initial_mcmd"] > np.fmax(capacity, sources["capacity_mcmd"][0]),
+            "has initial_mcmd above capacity_mcmd. Correct one.",
+        ),
+        (sources.default["index_lag"] % 1 != 0, "has an index_lag that is not a whole number of periods."),
+    ):
+        findings.wherever(sources, wrong, message)
+    for element in np.flatnonzero((sources["ramp"] > 1).any(axis=0)):
+        findings.note(
+            "sources", f"'{sources.names[element]}' has a ramp above 1. A ramp is a share: 10% is 0.1."
+        )
+
+
+def _check_elastic(market: Market, findings: Findings) -> None:
+    elastic = market.elastic
+    form = np.array(elastic.text["form"], dtype=str)
+    for column in ("a", "b", "kappa1", "kappa2"):
+        used = np.array([column in PARAMETERS[name] for name in form], dtype=bool)
+        blank = np.isnan(elastic[column])
+        findings.wherever(elastic, used & blank, f"has no {column}, which its form needs. Fill it in.")
+        for element in np.flatnonzero(~used & ~blank.all(axis=0)):
+            findings.note(
+                "elastic", f"'{elastic.names[element]}' is {form[element]}, which does not use {column}."
+            )
+    for element in np.flatnonzero((form != "piecewise") & (np.array(elastic.text["curve"], dtype=str) != "")):
+        findings.note("elastic", f"'{elastic.names[element]}' is {form[element]}, which does not use curve.")
+    findings.wherever(
+        elastic,
+        (form == "isoelastic") & (elastic["a"] < 0),
+        "has a below 0, so demand would rise with price.",
+    )
+    several = market.exits.count[len(market.inelastic) :] > 1
+    findings.wherever(
+        elastic,
+        several & (elastic["floor_mcmd"] < 0),
+        "can sell stock (floor_mcmd below 0), so it needs a single `at`.",
+    )
+
+
+def _check_storage(storage: Table, findings: Findings) -> None:
+    volume = storage["volume_mcm"]
+    for wrong, column in (
+        (storage.default["initial_mcm"] > np.fmax(storage.default["volume_mcm"], volume[0]), "initial_mcm"),
+        (storage.default["final_mcm"] > volume[-1], "final_mcm"),
+        (storage["target_mcm"] > volume, "target_mcm"),
+    ):
+        findings.wherever(storage, wrong, f"has {column} above volume_mcm. Correct one.")
+
+
+def _check_expansion(table: Table, cost: str, most: str, capacity: str, findings: Findings) -> None:
+    priced = ~np.isnan(table[cost])
+    expands = priced.any(axis=0)
+    findings.wherever(table, expands & ~priced, f"has no {cost}, though other periods have. Give a default.")
+    findings.wherever(
+        table, ~expands & ~np.isnan(table.default[most]), f"has {most} but no {cost}. Give both."
+    )
+    findings.wherever(
+        table,
+        expands & np.isnan(table[capacity]),
+        f"may expand, but its {capacity} is unlimited. Give one: 0 if new.",
+    )
+
+
+def _check_power(market: Market, findings: Findings) -> None:
+    if (sellers := find_sellers(market)) is None:
+        return
+    kinked = np.array(market.elastic.text["form"], dtype=str) == "piecewise"
+    findings.wherever(
+        market.elastic,
+        kinked & np.isin(sellers.of_elastic.group, sellers.area),
+        "has a piecewise curve, whose slope jumps, so an owner's markup has no single value. "
+        "Give it a smooth form, or set conduct to 0.",
+    )
+    slope = sellers.of_elastic.sum(sensitivity(market, np.ones(market.elastic["a"].shape)))[:, sellers.area]
+    for seller in np.flatnonzero(((sellers.conduct > 0) & (slope == 0)).any(axis=0) & (not kinked.any())):
+        findings.problems.append(
+            f"{findings.file('owners')}: {sellers.names[seller]} has conduct above 0, but no demand there responds "
+            "to price, so its markup has no limit. Add a consumer with a sloping curve, or set conduct to 0."
+        )
+
+
+def _note_unit_slips(market: Market, findings: Findings) -> None:
+    for table, column in (
+        (market.inelastic, "demand_mcmd"),
+        (market.sources, "capacity_mcmd"),
+        (market.sources, "cost_usd_mmbtu"),
+        (market.links, "capacity_mcmd"),
+        (market.links, "tariff_usd_mmbtu"),
+    ):
+        cells = np.nan_to_num(table[column])
+        distinct = np.unique(cells[cells > 0])
+        if len(distinct) > 1 and distinct[-1] >= UNIT_SLIP / 4 * distinct[-2]:
+            period, element = np.unravel_index(cells.argmax(), cells.shape)
+            findings.note(
+                table.schema.name,
+                f"'{table.names[element]}' has {column} {distinct[-1]:g} in {market.calendar.label(period)}, and no "
+                f"other passes {distinct[-2]:g}. A likely unit slip: the unit is {table.schema[column].unit}.",
+            )

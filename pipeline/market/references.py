@@ -1,0 +1,133 @@
+"""Resolving the cells that name other things: hubs, points, sources, owners, curves and indices."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import InputError
+from pipeline.market.rows import Findings, period_positions, report_repeats
+from pipeline.market.table import Table
+from pipeline.tables.names import fold, suggest
+from pipeline.tables.numbers import parse_number
+
+KINDS = ("domestic", "import", "lng", "ldc", "refinery", "thermal", "other")
+
+
+def _with_text(table: Table, column: str, cells: Iterable[str]) -> Table:
+    return replace(table, text={**table.text, column: tuple(cells)})
+
+
+def resolve(
+    table: Table, column: str, choices: Sequence[str], what: str, findings: Findings, *, several: bool = False
+) -> Table:
+    """Spell each name in the column as the thing itself is spelt, and report those that name nothing."""
+    known = {fold(choice): choice for choice in choices}
+    cells = []
+    for element, cell in enumerate(table.text[column]):
+        names = [name.strip() for name in cell.split("|")] if several else [cell]
+        for name in names:
+            if cell and fold(name) not in known:
+                findings.about(
+                    table, element, f"has {column} '{name}', which is not {what}. {suggest(name, choices)}"
+                )
+        if len({fold(name) for name in names}) < len(names):
+            findings.about(table, element, f"repeats a name in {column} '{cell}'. Give each once.")
+        cells.append("|".join(known.get(fold(name), name) for name in names))
+    return _with_text(table, column, cells)
+
+
+def one_spelling(tables: dict[str, Table]) -> dict[str, Table]:
+    """Give each owner and each kind one spelling, however the rows write it."""
+    tables = dict(tables)
+    for column, preferred in (("owner", ()), ("kind", KINDS)):
+        spelling = {fold(name): name for name in preferred}
+        for name, table in tables.items():
+            if column in table.text:
+                cells = [spelling.setdefault(fold(cell), cell) for cell in table.text[column]]
+                tables[name] = _with_text(table, column, cells)
+    return tables
+
+
+def resolve_owners(owners: Table, sources: Table, findings: Findings) -> Table:
+    """A source without an owner owns itself."""
+    choices = [owner or name for owner, name in zip(sources.text["owner"], sources.names, strict=True)]
+    named = resolve(
+        _with_text(owners, "name", owners.names), "name", choices, "the owner of a source", findings
+    )
+    return replace(owners, names=named.text["name"])
+
+
+def resolve_curves(elastic: Table, findings: Findings) -> Table:
+    """Write each piecewise curve in one way, and report those that do not slope down."""
+    cells = list(elastic.text["curve"])
+    for element, form in enumerate(elastic.text["form"]):
+        if form == "piecewise":
+            try:
+                cells[element] = _plain_curve(cells[element])
+            except InputError as error:
+                findings.about(elastic, element, f"has curve '{cells[element]}': {error}")
+    return _with_text(elastic, "curve", cells)
+
+
+def _plain_curve(curve: str) -> str:
+    pairs = [pair.split(":") for pair in curve.split("|")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError("write price:quantity pairs joined by |, such as 0:16|5:6|15:0.")
+    points = np.array(sorted([_curve_number(cell) for cell in pair] for pair in pairs))
+    if not np.isfinite(points).all() or (np.diff(points[:, 0]) == 0).any():
+        raise InputError("give each price once, and only finite numbers.")
+    if (np.diff(points[:, 1]) > 0).any():
+        raise InputError("the quantity rises with the price. Demand must fall or stay flat.")
+    return "|".join(":".join(np.format_float_positional(x, trim="-") for x in point) for point in points)
+
+
+def _curve_number(cell: str) -> float:
+    return parse_number(cell.strip(), "the curve", decimal="," if "," in cell else ".")
+
+
+def contract_spans(contracts: Table, frame: pd.DataFrame, findings: Findings) -> Table:
+    """Add each contract's first and last period, as text."""
+    calendar = findings.calendar
+    ends = []
+    for column, blank in (("start", 0), ("end", calendar.periods - 1)):
+        position = np.full(len(frame), blank)
+        given = frame[column].notna().to_numpy()
+        position[given] = period_positions(frame[column][given], "contracts", findings)
+        contracts = _with_text(contracts, column, map(calendar.label, position))
+        ends.append(position)
+    first, last = ends
+    findings.wherever(contracts, first > last, "ends before it starts. Correct start or end.")
+    findings.wherever(
+        contracts,
+        (first < 0) | (last >= calendar.periods),
+        f"runs outside {calendar.span(0, calendar.periods)}. Give the span and the volumes that fall inside it.",
+    )
+    return contracts
+
+
+def index_values(sources: Table, indices: pd.DataFrame, findings: Findings) -> np.ndarray:
+    """Periods by sources: the value of each source's index, `index_lag` periods before."""
+    calendar = findings.calendar
+    dated = indices[indices["period"].notna()]
+    position = period_positions(dated["period"], "indices", findings)
+    report_repeats(dated, position, "indices", findings)
+    undated = indices[indices["period"].isna()]
+    report_repeats(undated, None, "indices", findings)
+    defaults = dict(zip(map(fold, undated["name"]), undated["value"], strict=True))
+    series = dict(zip(zip(map(fold, dated["name"]), position, strict=True), dated["value"], strict=True))
+    values = np.zeros((calendar.periods, len(sources)))
+    for element, name in enumerate(map(fold, sources.text["index"])):
+        if name:
+            needed = np.arange(calendar.periods) - int(sources.default["index_lag"][element])
+            own = np.array([series.get((name, period), np.nan) for period in needed])
+            values[:, element] = np.where(np.isnan(own), defaults.get(name, np.nan), own)
+            if (missing := needed[np.isnan(values[:, element])]).size:
+                findings.about(
+                    sources,
+                    element,
+                    f"needs index '{sources.text['index'][element]}' in {calendar.label(missing[0])}. "
+                    f"Add that period to {findings.file('indices')}, or a row with a blank period.",
+                )
+    return values

@@ -1,0 +1,66 @@
+"""The keys of market.toml."""
+
+import math
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
+
+from pipeline.errors import InputError
+from pipeline.market.calendar import FREQUENCIES, Calendar
+from pipeline.tables.names import fold, suggest
+from pipeline.tables.numbers import parse_number
+from pipeline.tables.periods import parse_period
+from pipeline.tables.settings import match_keys
+
+KEYS = ("start", "periods", "frequency", "weights", "shortage_usd_mmbtu", "synthetic", "description")
+
+
+def read_settings(given: Mapping[str, Any], where: str) -> tuple[Calendar, dict[str, Any]]:
+    """The calendar, and the other settings as arguments of Market."""
+    settings = match_keys(given, KEYS, where)
+    for key, example in (("start", '"2026-01"'), ("periods", "24")):
+        if key not in settings:
+            raise InputError(f"{where}: `{key}` is missing. Add a line such as {key} = {example}.")
+    synthetic = settings.get("synthetic", False)
+    if not isinstance(synthetic, bool):
+        raise InputError(f"{where}: `synthetic` is {synthetic!r}. Write true or false.")
+    shortage = settings.get("shortage_usd_mmbtu")
+    return _calendar(settings, where), {
+        "weights": _choice(settings, "weights", ("days", "equal"), where),
+        "shortage_usd_mmbtu": None
+        if shortage is None
+        else _amount(shortage, f"{where}: `shortage_usd_mmbtu`"),
+        "synthetic": synthetic,
+        "description": str(settings.get("description", "")),
+    }
+
+
+def _calendar(settings: Mapping[str, Any], where: str) -> Calendar:
+    frequency = _choice(settings, "frequency", FREQUENCIES, where)
+    start = parse_period(settings["start"], f"{where}: `start`")
+    if frequency == "month" and start.day != 1:
+        raise InputError(
+            f"{where}: `start` is {start}, but the market is monthly. "
+            f'Write "{start:%Y-%m}", or set frequency = "day".'
+        )
+    periods = _amount(settings["periods"], f"{where}: `periods`")
+    most = (date.max - start) // timedelta(days=31 if frequency == "month" else 1)
+    if periods % 1 or not 1 <= periods <= most:
+        raise InputError(
+            f"{where}: `periods` is {settings['periods']}. Give a whole number from 1 to the limit, {most:,}."
+        )
+    return Calendar(start, int(periods), frequency)
+
+
+def _choice(settings: Mapping[str, Any], key: str, choices: tuple[str, ...], where: str) -> str:
+    value = str(settings.get(key, choices[0]))
+    if fold(value) not in choices:
+        raise InputError(f"{where}: `{key}` is '{value}'. {suggest(value, choices)}")
+    return fold(value)
+
+
+def _amount(value: object, where: str) -> float:
+    number = parse_number(value, where) if isinstance(value, str) else value
+    if isinstance(number, bool) or not isinstance(number, int | float) or not 0 <= number < math.inf:
+        raise InputError(f"{where} is {value!r}. Give a number, 0 or more.")
+    return float(number)
