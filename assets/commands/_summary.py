@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 12
 MOST_WARNINGS = 3
+SYNTHETIC = "SYNTHETIC: these results rest on sample data, and say nothing of the real market."
 
 
 def print_summary(tables: Mapping[str, "DataFrame"], folder: Path, synthetic: bool) -> None:
@@ -25,10 +26,10 @@ def print_summary(tables: Mapping[str, "DataFrame"], folder: Path, synthetic: bo
         *_congestion(tables["congestion"], count),
         "",
         *_shortage(tables["demand"]),
-        *(_warnings(tables["notes"]) if "notes" in tables else []),
+        *(warning_lines(tables["notes"]) if "notes" in tables else []),
     ]
     if synthetic:
-        lines.append("SYNTHETIC: these results rest on sample data, and say nothing of the real market.")
+        lines.append(SYNTHETIC)
     report = f" (open {folder / 'report.html'})" if (folder / "report.html").exists() else ""
     print("\n".join([*lines, f"Files: {folder}{report}"]))
 
@@ -59,10 +60,10 @@ def _shortage(demand: "DataFrame") -> list[str]:
     return [f"Unserved demand in {short} of {len(unserved)} periods: up to {unserved.max():.2f} mcm/day."]
 
 
-def _warnings(notes: "DataFrame") -> list[str]:
+def warning_lines(notes: "DataFrame") -> list[str]:
     messages = list(notes.loc[notes["level"] == "warning", "message"])
     if len(messages) > MOST_WARNINGS:
-        return [f"{len(messages)} warnings: see the report, or notes.parquet."]
+        return [f"{len(messages)} warnings: they are listed in notes.parquet."]
     return [f"{len(messages)} warning{'s' * (len(messages) != 1)}.", *(f"  - {text}" for text in messages)]
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
-from pipeline.equilibrium.result import Result
 from pipeline.equilibrium.verify import verify
 from pipeline.errors import InputError, SolveError, listing
 from pipeline.market.folder import write_market
+from pipeline.market.model import Market
 from pipeline.publish.datapackage import code_version, write_package, write_table
 from pipeline.publish.folder import publishing
 from pipeline.tables.notes import NOTES, Note, notes_frame
@@ -19,8 +19,20 @@ from pipeline.tables.schemas.results import SCHEMAS
 from pipeline.tables.validate import problems
 
 
+class Publishable(Protocol):
+    """A Result, or an equilibrium that was kept as its tables."""
+
+    @property
+    def market(self) -> Market: ...
+    @property
+    def scenario(self) -> str: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    def tables(self) -> dict[str, pd.DataFrame]: ...
+
+
 def publish_result(
-    result: Result,
+    result: Publishable,
     target: Path,
     *,
     extras: Mapping[str, pd.DataFrame] = MappingProxyType({}),
@@ -47,7 +59,7 @@ def publish_result(
         write_package(stage, [*inputs, *SCHEMAS, NOTES], about)
 
 
-def _certified(result: Result, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+def _certified(result: Publishable, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     """The result's provenance, once its tables have passed their schemas and the certificate."""
     faults = [
         f"{schema.name}: {fault}" for schema in SCHEMAS for fault in problems(tables[schema.name], schema)

@@ -1,0 +1,35 @@
+"""Read whatever publishers' files PATH holds, and write them as validated Parquet tables."""
+
+import argparse
+from pathlib import Path
+
+from pipeline.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="PATH", help="a folder of raw files, or one file")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write the tables")
+
+
+def run(args: argparse.Namespace) -> int:
+    from assets.commands._summary import SYNTHETIC, warning_lines
+    from pipeline.ingest.catalogue import DATASETS, ingest
+    from pipeline.publish.datapackage import write_package, write_table
+    from pipeline.publish.folder import check_target, publishing
+    from pipeline.tables.notes import NOTES, notes_frame
+
+    path, out = args.path.expanduser(), args.out.expanduser()
+    if path.resolve() == out.resolve():
+        raise InputError(f"{out} is the raw folder itself. Give --out a folder of its own.")
+    check_target(out.resolve())
+    found = ingest(path)
+    synthetic, notes = found.inventory.synthetic, notes_frame(found.notes)
+    tables = {DATASETS[name].schema: frame for name, frame in found.tables.items()} | {NOTES: notes}
+    with publishing(out) as stage:
+        for schema, frame in tables.items():
+            write_table(frame, stage, schema, synthetic=synthetic)
+        inputs = {file.path.as_posix(): file.sha256 for file in found.inventory.files}
+        write_package(stage, tables, {"kind": "ingest", "synthetic": synthetic, "inputs": inputs})
+    lines = [f"  {name:<22}{len(frame):>9,} rows" for name, frame in found.tables.items()]
+    print("\n".join([*lines, *warning_lines(notes), *[SYNTHETIC] * synthetic, f"Files: {out}"]))
+    return 0

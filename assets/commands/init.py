@@ -1,0 +1,57 @@
+"""Copy the editable assumptions and scenarios into DIR, to use with `run --raw-dir DIR`."""
+
+import argparse
+import os
+import shlex
+import shutil
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.tables.files import SHIPPED, atomic_write
+from pipeline.tables.names import fold
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="your raw folder; files already there are kept"
+    )
+    parser.add_argument("--sample", action="store_true", help="copy the synthetic sample's raw files too")
+
+
+def run(args: argparse.Namespace) -> int:
+    folder = args.folder.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    shipped = sorted(path.relative_to(SHIPPED) for path in SHIPPED.glob("*/**/*") if path.is_file())
+    editable = [path for path in shipped if path.parts[0] in ("assumptions", "scenarios")]
+    kept = [path for path in editable if _has_own(folder / path)]
+    copies = [path for path in editable if path not in kept]
+    if args.sample:
+        copies += _sample(folder, [path for path in shipped if path not in editable])
+    for path in copies:
+        with atomic_write(folder / path) as temporary:
+            shutil.copyfile(SHIPPED / path, temporary)
+    print(
+        f"Copied {len(copies)} files to {folder}." + (f" Kept {len(kept)} that were there." if kept else "")
+    )
+    if not args.sample:
+        print("Put the publishers' files there too, or fetch them with `gasmarket download`.")
+    print(f"Edit assumptions/ and scenarios/, then: gasmarket run --raw-dir {_quoted(folder)}")
+    return 0
+
+
+def _has_own(path: Path) -> bool:
+    """A copy beside the user's own, saved in another case or format, would be a second version of it."""
+    return any(fold(other.stem) == fold(path.stem) for other in path.parent.glob("*"))
+
+
+def _sample(folder: Path, paths: list[Path]) -> list[Path]:
+    from pipeline.ingest.catalogue import scan
+
+    if folder.is_dir() and not all(file.synthetic for file in scan(folder).files):
+        raise InputError(f"{folder} holds real data, and the sample would mix with it. Leave out --sample.")
+    return [path for path in paths if not os.path.lexists(folder / path)]
+
+
+def _quoted(folder: Path) -> str:
+    return f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))

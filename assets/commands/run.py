@@ -1,0 +1,77 @@
+"""Go from raw files to certified prices, and publish each scenario in OUT/<scenario>/."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pipeline.errors import InputError
+from pipeline.tables.files import SHIPPED
+
+if TYPE_CHECKING:
+    from pipeline.market.scenario import Scenario
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--raw-dir",
+        type=Path,
+        default=SHIPPED,
+        metavar="DIR",
+        help="the publishers' files (default: the synthetic sample)",
+    )
+    parser.add_argument(
+        "--scenario", action="append", metavar="NAME|FILE", help="may be repeated (default: baseline)"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("out"), metavar="DIR", help="where to publish (default: out)"
+    )
+    parser.add_argument("--solver", help="the back end (default: the scenario's)")
+    parser.add_argument("--window", type=_periods, help="periods solved at once (default: the scenario's)")
+    parser.add_argument("--step", type=_periods, help="periods kept of each window (default: the scenario's)")
+    parser.add_argument("--price-ranges", action="store_true", help="find the lowest and highest prices too")
+
+
+def _periods(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' must be a whole number of periods, 1 or more")
+    return int(text)
+
+
+def run(args: argparse.Namespace) -> int:
+    raw_dir, out = args.raw_dir.expanduser(), args.out.expanduser()
+    scenarios = chosen_scenarios(args.scenario, raw_dir)
+
+    from assets.commands._summary import print_summary
+    from assets.launch import materialise
+    from assets.resources import Outputs, SolveConfig
+    from assets.settings import Settings
+    from pipeline.publish.folder import check_target
+    from pipeline.publish.reading import read_result
+
+    outputs = Outputs(out=str(out))
+    for scenario in scenarios:
+        check_target(outputs.folder(scenario.name).resolve())
+    config = SolveConfig(
+        solver=args.solver, window=args.window, step=args.step, price_ranges=args.price_ranges
+    )
+    for scenario in materialise(Settings(raw_dir.absolute(), out.absolute()), scenarios, config):
+        published = read_result(outputs.folder(scenario.name))
+        print()
+        print_summary(published.tables, published.folder, published.synthetic)
+    return 0
+
+
+def chosen_scenarios(asked: list[str] | None, raw_dir: Path) -> list["Scenario"]:
+    """All are read before any is solved, so that a slip in the last does not wait for the first."""
+    from assets.settings import DEFAULT_SCENARIO
+    from pipeline.market.scenario import load_scenario
+    from pipeline.tables.names import fold
+
+    if not raw_dir.is_dir():
+        raise InputError(f"{raw_dir} is not a folder. Give --raw-dir the folder of the publishers' files.")
+    found: dict[str, Scenario] = {}
+    for scenario in (load_scenario(name, raw_dir) for name in asked or [DEFAULT_SCENARIO]):
+        other = found.setdefault(fold(scenario.name), scenario)
+        if not other.path.samefile(scenario.path):
+            raise InputError(f"{other.path} and {scenario.path} would publish to one folder. Rename one.")
+    return list(found.values())

@@ -1,0 +1,35 @@
+"""The Dagster definitions, which `workspace.yaml` and `dg` load and `gasmarket run` executes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import dagster as dg
+
+from assets.automation import monthly_schedule, raw_files_sensor, scenario_files_sensor
+from assets.graph.scenarios import SCENARIO_ASSETS
+from assets.graph.tables import TABLE_ASSETS
+from assets.resources import Inputs, Outputs
+from assets.settings import JOB, Settings, cache_folder
+
+
+def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
+    assets = [*TABLE_ASSETS, *SCENARIO_ASSETS]
+    job = dg.define_asset_job(JOB, assets, description="From the raw files to one scenario's publication.")
+    inputs = Inputs(
+        raw_dir=str(settings.raw_dir),
+        cache_dir=str(cache_folder()),
+        scenario_files=[str(path) for path in scenario_files],
+    )
+    return dg.Definitions(
+        assets=assets,
+        jobs=[job],
+        schedules=[monthly_schedule(settings)],
+        sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
+        resources={"inputs": inputs, "outputs": Outputs(out=str(settings.out))},
+        executor=dg.in_process_executor,  # a process for each asset would cost more than the asset
+    )
+
+
+@dg.definitions
+def defs() -> dg.Definitions:
+    return build_definitions(Settings.from_environment())

@@ -1,0 +1,1 @@
+"""The asset graph: raw files, data sets, stages, and each scenario's market, equilibrium and publication."""

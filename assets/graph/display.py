@@ -1,0 +1,97 @@
+"""How an asset shows itself in Dagster: column schemas, previews, check results and failures."""
+
+import base64
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from pipeline.errors import GasmarketError, listing
+from pipeline.tables.notes import Note
+from pipeline.tables.schema import Schema
+
+PREVIEW_ROWS = 10
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn an error that the user can mend into a failure that carries only its message."""
+    try:
+        yield
+    except GasmarketError as error:
+        raise dg.Failure(str(error), allow_retries=False) from None
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        raise dg.Failure(f"{where}{error.strerror or error}. Check the path and the free space.") from None
+
+
+def column_schema(schema: Schema) -> dict[str, dg.TableSchema]:
+    columns = [
+        dg.TableColumn(
+            column.name,
+            column.kind,
+            column.description + (f" In {column.unit}." if column.unit else ""),
+            dg.TableColumnConstraints(nullable=column.nullable or column.optional),
+        )
+        for column in schema.columns
+    ]
+    return {"dagster/column_schema": dg.TableSchema(columns)}
+
+
+def table(frame: pd.DataFrame, rows: int = PREVIEW_ROWS) -> dg.MetadataValue:
+    """The first rows as a table, whose cells stay text: Markdown would render a user's names."""
+    cells = frame.head(rows).to_dict("records")
+    records = [dg.TableRecord({str(name): _cell(value) for name, value in row.items()}) for row in cells]
+    return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in frame.columns]))
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return f"{value:.6g}" if isinstance(value, float) else getattr(value, "geom_type", str(value))
+
+
+def describe(frame: pd.DataFrame, notes: Sequence[Note], *, synthetic: bool) -> dict[str, Any]:
+    shown = {"dagster/row_count": len(frame), "preview": table(frame), "synthetic": synthetic}
+    return shown | describe_notes(notes)
+
+
+def describe_notes(notes: Sequence[Note]) -> dict[str, Any]:
+    listed = {"notes": table(pd.DataFrame(map(vars, notes))[["level", "message"]], 100)} if notes else {}
+    return {"warnings": sum(note.level == "warning" for note in notes), **listed}
+
+
+def picture(png: bytes) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![Hub prices](data:image/png;base64,{base64.b64encode(png).decode()})")
+
+
+def check_name(statement: str) -> str:
+    return re.sub(r"\W+", "_", statement.lower(), flags=re.ASCII).strip("_")
+
+
+def check_spec(asset: str, statement: str, *, blocking: bool = True) -> dg.AssetCheckSpec:
+    return dg.AssetCheckSpec(check_name(statement), asset=asset, description=statement, blocking=blocking)
+
+
+def outcomes(
+    asset: str, findings: Sequence[tuple[dg.AssetCheckSpec, Sequence[str]]]
+) -> Iterator[dg.AssetCheckResult]:
+    """Each check's result, with its offenders. If a blocking one failed, the asset then fails with them all."""
+    failures = []
+    for spec, offenders in findings:
+        listed = {"offenders": table(pd.DataFrame({"offender": offenders}), 200)} if offenders else {}
+        yield dg.AssetCheckResult(
+            check_name=spec.name,
+            passed=not offenders,
+            severity=dg.AssetCheckSeverity.ERROR if spec.blocking else dg.AssetCheckSeverity.WARN,
+            metadata={"count": len(offenders), **listed},
+        )
+        if offenders and spec.blocking:
+            failures.append(listing(f"{asset} failed the check '{spec.description}':", offenders))
+    if failures:
+        raise dg.Failure("\n".join(failures), allow_retries=False)
