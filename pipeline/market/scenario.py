@@ -15,11 +15,14 @@ from pipeline.tables.periods import parse_period
 from pipeline.tables.schemas.market import BY_NAME, FORMS
 from pipeline.tables.settings import match_keys, read_toml
 
-PROFILES = ("observed", "dry_season", "drought")
 OPERATIONS = ("set", "scale", "shift", "path")
 SELECTORS = ("name", "kind", "owner")
 _COUNTS = {"horizon": 1, "window": 1, "step": 1, "refineries": 1, "seed": 0}  # and the least of each
-_CHOICES = {"thermal_profile": PROFILES, "demand_form": FORMS}
+_CHOICES = {
+    "thermal_profile": ("observed", "dry_season", "drought"),
+    "demand_form": tuple(form for form in FORMS if form != "piecewise"),  # whose curve cannot have seasons
+    "world_prices": ("held", "observed"),
+}
 _ESTIMATES_ONLY = ("start", "refineries", "seed", "assumptions", *_CHOICES)
 _KEYS = ("description", "solver", "market", "start", "assumptions", "add", "override", *_COUNTS, *_CHOICES)
 _SAFE = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))(?!.*\.\.)\w([\w .+-]{0,78}\w)?", re.IGNORECASE)
@@ -60,6 +63,7 @@ class Scenario:
     step: int | None = None
     thermal_profile: str = "observed"
     demand_form: str = "linear"
+    world_prices: str = "held"
     refineries: int | None = None
     seed: int | None = None
     assumptions: Mapping[str, float] = field(default_factory=dict)
@@ -194,7 +198,9 @@ def _override(table: str, block: dict[str, Any], where: str) -> Override:
         for key, cell in given.items()
         if key in selectors
     }
-    first, last = (moment(given[key], f"{where}, `{key}`") if key in given else None for key in ("from", "to"))
+    first, last = (
+        moment(given[key], f"{where}, `{key}`") if key in given else None for key in ("from", "to")
+    )
     changes = [change for key in OPERATIONS for change in _changes(table, key, given.get(key, {}), where)]
     if not changes:
         raise InputError(f"{where} changes nothing. Give one of: {', '.join(OPERATIONS)}.")
@@ -214,6 +220,8 @@ def _changes(table: str, operation: str, cells: Any, where: str) -> list[tuple[s
         elif isinstance(value, list) and value:
             value = tuple(number(cell, f"{where}, `{column}`") for cell in value)
         else:
-            raise InputError(f"{where}, `{column}`: give a list with a number for each period, as [9, 12, 15].")
+            raise InputError(
+                f"{where}, `{column}`: give a list with a number for each period, as [9, 12, 15]."
+            )
         changes.append((operation, column, value))
     return changes

@@ -12,6 +12,8 @@ from pipeline.tables.schema import Schema
 Tables = Mapping[str, pd.DataFrame]
 Made = tuple[pd.DataFrame, list[Note]]
 
+_TYPES = {"text": "str", "number": "float64", "integer": "int64", "date": "datetime64[s]", "boolean": "bool"}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -36,3 +38,10 @@ class Stage:
     @property
     def name(self) -> str:
         return self.schema.name
+
+
+def shaped(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """The frame with the schema's columns and types, sorted by its key. Absent columns come back blank."""
+    types = {column.name: _TYPES[column.kind] for column in schema.columns if column.kind in _TYPES}
+    frame = frame.reindex(columns=schema.names).astype(types)
+    return frame.sort_values(list(schema.key), kind="stable").reset_index(drop=True)

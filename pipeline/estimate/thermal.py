@@ -1,0 +1,109 @@
+"""The `thermal_history` and `thermal_plants` stages, and the plants' demand through a year."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.estimate.ldc_curves import MONTHS
+from pipeline.estimate.prices import last_month
+from pipeline.network.history import YEAR, base_year, by_month
+from pipeline.network.rules import Row
+from pipeline.tables.assumptions import Assumptions
+from pipeline.tables.names import fold
+from pipeline.tables.notes import Note
+from pipeline.tables.schemas.estimates import BY_NAME
+from pipeline.tables.stage import Made, Stage, Tables, shaped
+from pipeline.tables.units import KCAL_PER_M3
+
+HISTORY, PLANTS = BY_NAME["thermal_history"], BY_NAME["thermal_plants"]
+_MCMD_PER_MW_KCAL = 24 * 1_000 / KCAL_PER_M3 / 1e6  # for each kcal/kWh of heat rate
+
+
+def thermal_history(tables: Tables, _: Assumptions) -> Made:
+    burnt = by_month(tables["agent_flows"], "thermal", "agent").clip(lower=0).rename_axis(columns="plant")
+    return shaped(burnt.reset_index().melt("month", value_name="demand_mcmd"), HISTORY), []
+
+
+def thermal_plants(tables: Tables, assumptions: Assumptions) -> Made:
+    history, points = tables["thermal_history"], tables["point_classes"].query("point_class == 'thermal'")
+    recent = history[history["month"].isin(base_year(history["month"]))]
+    table = points.sort_values("mean_mcmd").groupby("agent")[["hub", "state"]].last().rename_axis("plant")
+    table["level_mcmd"] = recent.groupby("plant")["demand_mcmd"].mean()
+    table["peak_mcmd"] = history.groupby("plant")["demand_mcmd"].max()
+    notes = []
+    if (units := tables.get("generating_units")) is None:
+        notes.append(
+            Note(PLANTS.name, "info", "Without ONS's units, a plant can burn as much as in its peak month.")
+        )
+    else:
+        end = last_month(tables) + pd.offsets.MonthEnd()
+        units = units[~(units["start"] > end) & ~(units["end"] <= end)]
+        found = {
+            plant: _units(plant, state, units, tables, assumptions) for plant, state in table["state"].items()
+        }
+        table = table.join(pd.DataFrame.from_dict(found, orient="index"))
+        if unknown := [plant for plant, row in found.items() if not row]:
+            message = (
+                f"ONS has no unit in service for {', '.join(unknown)}: the peak month is the most burnt."
+            )
+            notes.append(Note(PLANTS.name, "info", message))
+    if "plant_positions" not in tables:
+        notes.append(Note(PLANTS.name, "info", "Without EPE's plant positions, a plant stands at its town."))
+    table["max_mcmd"] = np.fmax(table["peak_mcmd"], table.get("max_mcmd", np.nan))
+    return shaped(table.reset_index(), PLANTS), notes
+
+
+def _units(plant: str, state: str, units: pd.DataFrame, tables: Tables, assumptions: Assumptions) -> Row:
+    """What ONS and EPE say of the plants, in the same state, whose names occur in this one's."""
+    own = units[
+        (units["state"] == state) & np.array([fold(name) in fold(plant) for name in units["plant"]], bool)
+    ]
+    if own.empty:
+        return {}
+    combined = own["fuel"].map(fold).str.contains("ciclo combinado").groupby(own["plant"]).transform("any")
+    rate = np.where(
+        combined, assumptions.number("heat_rate_combined"), assumptions.number("heat_rate_simple")
+    )
+    found = {
+        "ons_plants": "|".join(sorted(set(own["plant"]))),
+        "capacity_mw": own["capacity_mw"].sum(),
+        "max_mcmd": (own["capacity_mw"] * rate).sum() * _MCMD_PER_MW_KCAL,
+    }
+    if (positions := tables.get("plant_positions")) is None:
+        return found
+    return (
+        found | positions.loc[positions["ceg"].isin(own["ceg"]), ["latitude", "longitude"]].mean().to_dict()
+    )
+
+
+def thermal_profile(tables: Tables, profile: str, assumptions: Assumptions) -> pd.DataFrame:
+    """Months of the year by plants: demand under a scenario's profile, never above what a plant can burn."""
+    plants = tables["thermal_plants"].set_index("plant")
+    history = tables["thermal_history"].pivot(index="month", columns="plant", values="demand_mcmd")
+    typical = (
+        history.groupby(pd.DatetimeIndex(history.index).month).mean().reindex(MONTHS, columns=plants.index)
+    )
+    typical = typical.fillna(plants["level_mcmd"])
+    demand = (typical / typical.mean()).fillna(1.0) * plants["level_mcmd"]
+    if profile == "dry_season":
+        first, last = (assumptions.number(f"dry_season_{end}_month") for end in ("first", "last"))
+        shape = np.where(
+            (MONTHS - first) % YEAR <= (last - first) % YEAR, assumptions.number("dry_season_ratio"), 1
+        )
+        demand[:] = np.outer(shape / shape.mean(), plants["level_mcmd"])
+    elif profile == "drought":
+        fleet = typical.sum(axis=1)
+        dispatch = (fleet / fleet.mean()).fillna(1.0) * assumptions.number("drought_dispatch")
+        demand = np.maximum(demand, np.outer(dispatch, plants["max_mcmd"]))
+    return demand.clip(upper=plants["max_mcmd"], axis=1)
+
+
+STAGES = (
+    Stage(HISTORY, "estimate", ("agent_flows",), (), thermal_history),
+    Stage(
+        PLANTS,
+        "estimate",
+        ("point_classes", "agent_flows", "thermal_history"),
+        ("generating_units", "plant_positions"),
+        thermal_plants,
+    ),
+)

@@ -1,0 +1,41 @@
+"""Every stage between the tidy tables and a market, in dependency order."""
+
+from pipeline.errors import InputError, listing
+from pipeline.estimate import ldc_curves, ldc_history, prices, reconcile, refineries, supply, thermal
+from pipeline.network import balance, classify, flows, lines, links, sites
+from pipeline.tables.assumptions import Assumptions
+from pipeline.tables.notes import Note
+from pipeline.tables.stage import Tables
+from pipeline.tables.validate import validate
+
+STAGES = (
+    classify.STAGE,
+    flows.STAGE,
+    balance.STAGE,
+    *thermal.STAGES,
+    lines.STAGE,
+    sites.STAGE,
+    links.STAGE,
+    prices.STAGE,
+    ldc_history.STAGE,
+    *ldc_curves.STAGES,
+    refineries.STAGE,
+    supply.STAGE,
+    reconcile.STAGE,
+)
+
+
+def run_stages(tables: Tables, assumptions: Assumptions) -> tuple[dict, list[Note]]:
+    """The tables given and those made from them, each validated and past its blocking checks."""
+    made, notes = dict(tables), []
+    for stage in STAGES:
+        if absent := [name for name in stage.needs if name not in made]:
+            raise InputError(f"'{stage.name}' needs {', '.join(absent)}. Add the files to the raw folder.")
+        given = {name: made[name] for name in (*stage.needs, *stage.uses) if name in made}
+        frame, own = stage.run(given, assumptions)
+        validate(frame, stage.schema, stage.name)
+        for check in stage.checks:
+            if check.blocking and (offenders := check.offenders(frame, assumptions)):
+                raise InputError(listing(f"'{stage.name}' fails its check {check.name}:", offenders))
+        made[stage.name], notes = frame, notes + own
+    return made, notes

@@ -1,0 +1,105 @@
+"""The `network_lines` stage: EPE's pipelines cut at their junctions, and given to hubs."""
+
+from itertools import pairwise
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.ops import substring
+
+from pipeline.tables.assumptions import Assumptions
+from pipeline.tables.notes import Note
+from pipeline.tables.parquet import CRS
+from pipeline.tables.schemas.network import BY_NAME
+from pipeline.tables.stage import Made, Stage, Tables, shaped
+
+SCHEMA = BY_NAME["network_lines"]
+METRIC = "EPSG:5880"  # Brazil Polyconic, in metres
+KM = 1_000.0
+
+
+def in_metres(geometry: pd.Series) -> np.ndarray:
+    return gpd.GeoSeries(geometry, crs=CRS).to_crs(METRIC).to_numpy()
+
+
+def in_degrees(shapes: np.ndarray) -> np.ndarray:
+    return gpd.GeoSeries(shapes, crs=METRIC).to_crs(CRS).to_numpy()
+
+
+def mapped(table: pd.DataFrame) -> gpd.GeoDataFrame:
+    shapes = np.where(table["geometry"].isna(), None, table["geometry"].to_numpy())
+    return gpd.GeoDataFrame(table.assign(geometry=gpd.GeoSeries(shapes, table.index, crs=CRS)))
+
+
+def network_lines(tables: Tables, assumptions: Assumptions) -> Made:
+    if (pipelines := tables.get("pipelines")) is None or pipelines.empty:
+        note = Note(
+            SCHEMA.name, "info", "Without EPE's pipeline layer, points stand at their towns, unjoined."
+        )
+        return mapped(shaped(pd.DataFrame(), SCHEMA)), [note]
+    parts, route = shapely.get_parts(shapely.line_merge(in_metres(pipelines["geometry"])), return_index=True)
+    edges = node(parts, assumptions.number("node_snap_km") * KM)
+    edges = edges.join(pipelines[["pipeline", "operator"]].iloc[route].reset_index(drop=True), on="part")
+    edges["hub"] = None
+    for hub in assumptions.table("hub_fees")["hub"]:
+        own = edges[edges["operator"] == hub]
+        edges.loc[own.index[_main_grid(own, assumptions.number("island_km") * KM)], "hub"] = hub
+    shapes = edges["geometry"].to_numpy()
+    edges = edges.assign(line=edges.index, length_km=shapely.length(shapes) / KM, geometry=in_degrees(shapes))
+    off = edges.loc[edges["hub"].isna(), "length_km"].sum()
+    message = f"{edges['length_km'].sum():,.0f} km of pipeline, of which {off:,.0f} km are off the grid."
+    return mapped(shaped(edges, SCHEMA)), [Note(SCHEMA.name, "info", message)]
+
+
+def node(lines: np.ndarray, snap: float) -> pd.DataFrame:
+    """Cut each line where another ends within `snap` of it, and move ends that close onto one node.
+
+    Lines that only cross are not joined, since pipes pass over one another.
+    """
+    tips = _ends(lines)
+    tip, near = shapely.STRtree(lines).query(tips, "dwithin", snap)
+    cuts = shapely.line_locate_point(lines[near], tips[tip])
+    pieces = [
+        (part, piece) for part, line in enumerate(lines) for piece in _cut(line, cuts[near == part], snap)
+    ]
+    ends = _ends(np.array([piece for _, piece in pieces]))
+    labels = _groups(len(ends), shapely.STRtree(ends).query(ends, "dwithin", snap))
+    places = shapely.get_coordinates(ends)[np.unique(labels, return_index=True)[1]]
+    rows = [
+        (part, first, last, shapely.LineString([places[first], *piece.coords[1:-1], places[last]]))
+        for (part, piece), first, last in zip(pieces, *labels.reshape(2, -1), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["part", "from_node", "to_node", "geometry"])
+
+
+def _ends(lines: np.ndarray) -> np.ndarray:
+    return np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+
+
+def _cut(line: shapely.LineString, cuts: np.ndarray, snap: float) -> list[shapely.LineString]:
+    stops = np.unique(
+        [0.0, *cuts[(cuts > snap / 100) & (cuts < line.length - snap / 100)].round(), line.length]
+    )
+    return [substring(line, start, stop) for start, stop in pairwise(stops)]
+
+
+def _groups(count: int, pairs: np.ndarray) -> np.ndarray:
+    """A label for each of `count` things, shared by those that the pairs connect."""
+    graph = nx.empty_graph(count)
+    graph.add_edges_from(pairs.T.tolist())
+    labels = np.zeros(count, dtype=int)
+    for label, members in enumerate(nx.connected_components(graph)):
+        labels[list(members)] = label
+    return labels
+
+
+def _main_grid(edges: pd.DataFrame, reach: float) -> np.ndarray:
+    """Which of one operator's lines belong to its longest cluster."""
+    shapes = shapely.simplify(edges["geometry"].to_numpy(), KM)
+    labels = _groups(len(shapes), shapely.STRtree(shapes).query(shapes, "dwithin", reach + 2 * KM))
+    return labels == np.bincount(labels, shapely.length(shapes), minlength=1).argmax()
+
+
+STAGE = Stage(SCHEMA, "network", (), ("pipelines",), network_lines)
