@@ -1,6 +1,7 @@
 """Materialising the assets in this process, with plain progress and plain errors."""
 
 import logging
+import shutil
 import sys
 from collections.abc import Iterator, Sequence
 
@@ -14,18 +15,27 @@ from pipeline.errors import GasmarketError
 from pipeline.market.scenario import Scenario
 
 
+class _Progress(logging.Handler):
+    """What the assets themselves say, without Dagster's events. A terminal shows only the latest line."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        about = getattr(record, "dagster_meta", {})
+        if about.get("step_key") and not about.get("dagster_event") and record.levelno < logging.ERROR:
+            _show(f"  {about['orig_message']}")
+
+
+def _show(line: str) -> None:
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns - 1
+        print(line[:width].ljust(width), end="\r", file=sys.stderr, flush=True)
+    elif line:
+        print(line, file=sys.stderr, flush=True)
+
+
 @dg.logger
 def _progress(_: dg.InitLoggerContext) -> logging.Logger:
-    """What the assets themselves say, without Dagster's own events."""
-
-    class Lines(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            about = getattr(record, "dagster_meta", {})
-            if about.get("step_key") and not about.get("dagster_event"):
-                print(f"  {about['orig_message']}", file=sys.stderr, flush=True)
-
     logger = logging.Logger("progress")
-    logger.addHandler(Lines(logging.INFO))
+    logger.addHandler(_Progress(logging.INFO))
     return logger
 
 
@@ -45,6 +55,7 @@ def materialise(settings: Settings, scenarios: Sequence[Scenario], config: Solve
                 asset_selection=None if whole else [asset.key for asset in SCENARIO_ASSETS],
                 raise_on_error=False,
             )
+            _show("")
             if not outcome.success:
                 raise _failure(outcome)
             shared |= whole

@@ -81,7 +81,7 @@ def check_spec(asset: str, statement: str, *, blocking: bool = True) -> dg.Asset
 def outcomes(
     asset: str, findings: Sequence[tuple[dg.AssetCheckSpec, Sequence[str]]]
 ) -> Iterator[dg.AssetCheckResult]:
-    """Each check's result, with its offenders. If a blocking one failed, the asset then fails with them all."""
+    """Each check's result, with its offenders. If a blocking one failed, the asset fails with them."""
     failures = []
     for spec, offenders in findings:
         listed = {"offenders": table(pd.DataFrame({"offender": offenders}), 200)} if offenders else {}

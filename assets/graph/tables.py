@@ -1,4 +1,4 @@
-"""The assets that all scenarios share: the raw files, the assumptions, and one for each data set and stage."""
+"""The assets that all scenarios share: raw files, assumptions, and one for each data set and stage."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict

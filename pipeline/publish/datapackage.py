@@ -116,7 +116,6 @@ def _resource(folder: Path, path: Path, schema: Schema | None) -> dict[str, Any]
         "path": relative,
         "type": "table" if schema else "file",
         "format": path.suffix.removeprefix("."),
-        "bytes": path.stat().st_size,
         "hash": f"sha256:{sha256(path)}",
     }
     if schema:
@@ -134,5 +133,7 @@ def _field(column: Column) -> dict[str, Any]:
         "type": _TYPES.get(column.kind, column.kind),
         "description": column.description,
         **({"unit": column.unit} if column.unit else {}),
+        # Frictionless reads Parquet through pandas, where a null number arrives as NaN.
+        **({"missingValues": ["nan"]} if column.kind in ("number", "integer") else {}),
         "constraints": {"required": not (column.nullable or column.optional), **constraints},
     }
