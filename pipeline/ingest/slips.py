@@ -8,6 +8,7 @@ from pipeline.ingest.dataset import Dataset, Log, Part, some
 
 SLIP = 200  # a ratio past this is nearer a thousand than anything that gas does
 _FILE_SLIP = 100  # the same for a whole file, against a size known only roughly
+_RARE, _STEADY = 20, 3  # times a series' ninth decile, and its first
 _EVIDENCE = 24  # fewer distinct values than this may be small by chance
 
 
@@ -30,11 +31,13 @@ def note_slips(dataset: Dataset, frame: pd.DataFrame, log: Log) -> None:
     """Warn of values in a monthly series that stand a thousand times off the year around them."""
     others = [name for name in dataset.schema.key if name != "month"]
     for name, typical in dataset.typical.items():
-        values = frame[name].where(frame[name] > 0)
+        values = frame[name]
         series = values.groupby([frame[key] for key in others] or np.zeros(len(frame)))
         usual = series.transform(lambda one: one.rolling(13, center=True, min_periods=3).median())
-        # Small series dwindle to nothing and start again, so the larger of the two must be of some size.
-        slipped = (np.abs(np.log(values / usual)) > np.log(SLIP)) & (np.maximum(values, usual) > typical / 2)
+        low, high = (series.transform("quantile", share, "nearest") for share in (0.1, 0.9))
+        # Some fields stop and start, so a value must also lie well outside what its series often does.
+        above = (values > SLIP * usual) & (values > _RARE * high) & (high > typical / _FILE_SLIP)
+        slipped = above | ((values > 0) & (values < usual / SLIP) & (usual < _STEADY * low))
         found = [
             f"{' '.join([f'{row.month:%Y-%m}', *row[others]])} ({row[name]:.4g} against {usual[at]:.4g})"
             for at, row in frame[slipped].iterrows()

@@ -9,14 +9,13 @@ from pipeline.tables.names import fold
 
 PERIOD_FORMS = "Write a month as 2026-02, 02/2026 or fev/26, and a day as 2026-02-01 or 01/02/2026"
 
-_MONTH_NAMES = (
-    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
-    "january february march april may june july august september october november december",
-)
+_PORTUGUESE = "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro"
+_ENGLISH = "january february march april may june july august september october november december"
+MONTH_NAMES = _PORTUGUESE.split()
 MONTHS = {
     name[:length]: number
-    for names in _MONTH_NAMES
-    for number, name in enumerate(names.split(), 1)
+    for names in (MONTH_NAMES, _ENGLISH.split())
+    for number, name in enumerate(names, 1)
     for length in (3, 4, None)
 }
 _TIME = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")

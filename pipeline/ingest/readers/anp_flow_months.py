@@ -15,7 +15,7 @@ from pipeline.tables.names import fold
 _POINT = ["point_code", "direction"]
 _LABELS = ["operator", "point", "pipeline", "municipality", "state"]
 _CUT_SHARE = 0.1  # a month that lacks more of its neighbours' points than this is a cut-off file
-_SPIKE_WEEK, _SPIKE_EVER = 5, 2  # a spike is this many times its week's median, and its fourth-highest day
+_SPIKE_WEEK, _SPIKE_EVER = 5, 2  # times its week's median, and any month's fourth-highest day
 _LEAST_SPIKE_MCMD = 0.01
 _MOST_MCMD = 100  # over three times GASBOL, the largest pipeline
 
@@ -101,15 +101,22 @@ def _check_whole(months: dict[np.datetime64, Part], log: Log) -> None:
 
 
 def _suspect(flows: pd.DataFrame, point: pd.Series, log: Log) -> pd.Series:
-    """Days that are negative, spike, or are a thousand times off. Rows come sorted by point and date."""
+    """Days that are negative, spike, or are a thousand times off. Rows come sorted by point and date.
+
+    A flag rests on its own month and earlier ones, so that a backtest learns nothing of later data from it.
+    """
     flow = flows["flow_mcmd"]
-    week = flow.groupby(point).rolling(7, center=True, min_periods=3).median().droplevel(0)
-    rank = flow.groupby(point).rank(method="first", ascending=False)
-    fourth = flow.where(rank == 4).groupby(point).transform("max")
-    spike = (
-        (week > 0) & (flow > _SPIKE_WEEK * week) & (flow > _SPIKE_EVER * fourth) & (flow > _LEAST_SPIKE_MCMD)
-    )
-    slip = (spike & (flow > SLIP * fourth)) | _slipped_months(flows, point) | ((flow > _MOST_MCMD) & ~spike)
+    spell = flow.groupby([point, flows["date"].to_numpy().astype("datetime64[M]").astype(int)]).ngroup()
+    days, owner = flow.groupby(spell), point.groupby(spell).first()
+    level = days.median()
+    fourth = flow.where(days.rank(method="first", ascending=False) == 4).groupby(spell).max()
+    ever = spell.map(fourth.groupby(owner).cummax())
+    spike = (spell.map(level) > 0) & (flow > _SPIKE_EVER * ever) & (flow > _LEAST_SPIKE_MCMD)
+    for at in flow.index[spike]:
+        week = slice(max(at - 3, 0), at + 3)
+        spike[at] = flow[at] > _SPIKE_WEEK * flow.loc[week][spell.loc[week] == spell[at]].median()
+    slip = (spike & (flow > SLIP * ever)) | (~spike & (flow > _MOST_MCMD))
+    slip |= spell.map(_slipped(level, owner)) & (flow > 0)
     kinds = {
         "about a thousand times off, a likely unit slip": slip,
         "far above the point's other days": spike & ~slip,
@@ -117,22 +124,21 @@ def _suspect(flows: pd.DataFrame, point: pd.Series, log: Log) -> pd.Series:
     }
     for what, rows in kinds.items():
         if rows.any():
-            days = [f"{r.point} on {r.date:%Y-%m-%d} ({r.flow_mcmd:.4g})" for r in flows[rows].itertuples()]
-            log.warn(
-                f"Daily flows are {what}: {some(days)}. They are kept as published and flagged as suspect."
+            found = some(
+                f"{r.point} on {r.date:%Y-%m-%d} ({r.flow_mcmd:.4g})" for r in flows[rows].itertuples()
             )
+            log.warn(f"Daily flows are {what}: {found}. They are kept as published and flagged as suspect.")
     return slip | spike | (flow < 0)
 
 
-def _slipped_months(flows: pd.DataFrame, point: pd.Series) -> pd.Series:
-    """The days of a month whose level lies far outside that of all the point's other months."""
-    month = flows["date"].to_numpy().astype("datetime64[M]").astype(int)
-    flowing = flows["flow_mcmd"].where(flows["flow_mcmd"] > 0).groupby([point, month])
-    level = flowing.median().where(flowing.count() >= 20).dropna()
-    slipped = pd.Series(False, level.index)
-    for ascending in (True, False):
-        ordered = level.sort_values(ascending=ascending).groupby(level=0)
-        extreme = (ordered.cumcount() == 0) & (ordered.transform("size") > 2)
-        slipped |= extreme & (np.abs(np.log(ordered.shift(-1).reindex(level.index) / level)) > np.log(SLIP))
-    rows = pd.MultiIndex.from_arrays([point, month]).isin(slipped.index[slipped])
-    return (flows["flow_mcmd"] > 0) & rows
+def _slipped(level: pd.Series, point: pd.Series) -> pd.Series:
+    """The months a thousand times off the level of a point that had been steady until then."""
+    lowest, highest = (
+        getattr(level.groupby(point), end)().groupby(point).shift() for end in ("cummin", "cummax")
+    )
+    steady = (
+        (lowest > _LEAST_SPIKE_MCMD)
+        & (highest < _SPIKE_WEEK * lowest)
+        & (level.groupby(point).cumcount() > 2)
+    )
+    return steady & (level > 0) & ((level > 2 * SLIP * highest) | (level < lowest / SLIP / 2))

@@ -119,21 +119,20 @@ def _days(sheet: Sheet, log: Log) -> dict[str, np.datetime64]:
 
 
 def _once_each(rows: pd.DataFrame, volumes: pd.DataFrame, label: str, log: Log) -> np.ndarray:
-    """False for a row that repeats another's point, shipper, contract and volumes."""
-    repeat = rows.duplicated([*_POINT, "shipper", "contract"]).to_numpy()
+    """False for a row that repeats another's point, shipper, contract and volumes.
+
+    ANP listed Rio Largo under both its old and its new pipeline in May and June 2022.
+    """
+    contracts = rows[[*_POINT, "shipper", "contract"]]
+    same = repeat = contracts.duplicated().to_numpy()
     if repeat.any():
-        same = pd.concat([rows[[*_POINT, "shipper", "contract"]], volumes], axis=1).duplicated().to_numpy()
+        same = pd.concat([contracts, volumes], axis=1).duplicated().to_numpy()
         flowing = volumes.fillna(0).ne(0).any(axis=1).to_numpy()
-        for which, outcome in (
-            (same, "and its volumes, and were counted once"),
-            (repeat & ~same, "with other volumes, and were added"),
-        ):
-            if (which & flowing).any():
-                log.warn(
-                    f"{label}, rows {some(rows.index[which & flowing])}: repeat a shipper's contract {outcome}."
-                )
-        return ~same
-    return ~repeat
+        outcomes = {"the same volumes, counted once": same, "other volumes, added up": repeat & ~same}
+        for outcome, which in outcomes.items():
+            if found := [f"row {n} ({point})" for n, point in rows["point"][which & flowing].items()]:
+                log.warn(f"{label}: a shipper's contract is listed twice with {outcome}: {some(found)}.")
+    return ~same
 
 
 def _sum_shippers(
