@@ -1,5 +1,6 @@
 """The data sets, finding their files in a folder, and loading them as validated tables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -29,7 +30,7 @@ from pipeline.ingest.recognise import is_sample, recognise, refuse_near_miss
 from pipeline.ingest.slips import check_scale, note_slips
 from pipeline.ingest.walk import candidates
 from pipeline.tables.files import sha256
-from pipeline.tables.header import table_at
+from pipeline.tables.header import Sheet, table_at
 from pipeline.tables.notes import Note
 from pipeline.tables.read import TABLE_SUFFIXES, skipped_rows
 from pipeline.tables.validate import validate
@@ -82,16 +83,24 @@ class Ingested:
     inventory: Inventory
 
 
-def identify(path: Path, label: str) -> dict[str, bool]:
+def _identify(path: Path, label: str) -> dict[str, bool]:
     """The data sets that a file holds, each with whether it is the sample's. Raises for a near miss."""
     found: dict[str, bool] = {}
-    for sheets in documents(path, label, HEADINGS, head=True):
-        matches = [(grid, match) for grid in sheets if (match := recognise(grid, DATASETS.values()))]
+    for document in documents(path, label, HEADINGS, head=True):
+        matches = [(grid, match) for grid in document if (match := recognise(grid, DATASETS.values()))]
         for grid, match in matches:
             found[match.dataset.name] = found.get(match.dataset.name) or is_sample(grid)
-        for grid in () if matches else sheets:
+        for grid in () if matches else document:
             refuse_near_miss(grid, DATASETS.values())
     return found
+
+
+def is_sample_file(path: Path) -> bool:
+    main = path.with_suffix(".shp") if path.suffix in SIDECARS else path
+    try:
+        return any(_identify(main, main.name).values())
+    except InputError:
+        return False
 
 
 def scan(path: Path | str) -> Inventory:
@@ -104,7 +113,7 @@ def scan(path: Path | str) -> Inventory:
     for one in (one for one in paths if one not in companions):
         label = one.relative_to(root).as_posix()
         try:
-            found = identify(one, label)
+            found = _identify(one, label)
         except InputError as error:
             found = {}
             errors += [str(error)] if one.suffix.lower() in _DATA_SUFFIXES else []
@@ -190,9 +199,9 @@ def _parts(dataset: Dataset, inventory: Inventory, folder: Path | None, log: Log
     return parts
 
 
-def _parse(dataset: Dataset, root: Path, file: RawFile) -> cache.Parsed:
-    parts, log, label = [], Log(dataset.name), file.path.as_posix()
-    for grid in (grid for sheets in documents(root / file.path, label, HEADINGS) for grid in sheets):
+def sheets(path: Path, label: str, dataset: Dataset) -> Iterator[tuple[int, Sheet]]:
+    """The tables of one data set in a file, each with the place of its layout. Raises if one is cut off."""
+    for grid in (grid for document in documents(path, label, HEADINGS) for grid in document):
         if (match := recognise(grid, DATASETS.values())) and match.dataset is dataset:
             # Publishers write whole rows, so a short last one is a cut even if a line end follows it.
             sheet = table_at(replace(grid, ended=False), match.top)
@@ -200,12 +209,18 @@ def _parse(dataset: Dataset, root: Path, file: RawFile) -> cache.Parsed:
                 raise InputError(
                     f"{sheet.label}: has a header and no rows, so it looks cut off. Get it again."
                 )
-            for sentence in skipped_rows(sheet):
-                log.info(sentence)
-            if len(frame := dataset.layouts[match.layout].read(sheet, log)):
-                parts.append(Part(sheet.label, match.layout, frame))
-            else:
-                log.warn(f"{sheet.label} was not used: it holds no rows of {dataset.description}.")
+            yield match.layout, sheet
+
+
+def _parse(dataset: Dataset, root: Path, file: RawFile) -> cache.Parsed:
+    parts, log, label = [], Log(dataset.name), file.path.as_posix()
+    for layout, sheet in sheets(root / file.path, label, dataset):
+        for sentence in skipped_rows(sheet):
+            log.info(sentence)
+        if len(frame := dataset.layouts[layout].read(sheet, log)):
+            parts.append(Part(sheet.label, layout, frame))
+        else:
+            log.warn(f"{sheet.label} was not used: it holds no rows of {dataset.description}.")
     if sha256(root / file.path) != file.sha256:
         raise InputError(f"{label}: changed while it was being read. Run again when it has been written.")
     return parts, log.notes

@@ -11,10 +11,12 @@ from pipeline.ingest.dataset import Dataset, Log, Part, some
 from pipeline.tables.schema import Schema
 from pipeline.tables.validate import validate
 
+REVISION = re.compile(r"[_ -]rev[_ -]?(\d*)(?![a-z\d])(?=[^/]*$)", re.IGNORECASE)
+
 
 def revision(label: str) -> int:
     """1 for `gn-abril-2021_rev1.csv`, and 0 for a first edition."""
-    found = re.search(r"[_ -]rev[_ -]?(\d*)(?![a-z])[^/]*$", label, re.IGNORECASE)
+    found = REVISION.search(label)
     return int(found[1] or 1) if found else 0
 
 

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.ingest.catalogue import identify
+from pipeline.ingest.catalogue import is_sample_file
 from pipeline.ingest.dataset import some
-from pipeline.ingest.documents import SIDECARS
 from pipeline.ingest.sample import flow_files, map_files, series_files
 from pipeline.ingest.sample.world import invent
 from pipeline.ingest.walk import candidates
@@ -46,7 +45,7 @@ def write_sample(folder: Path | str, seed: int | None = None) -> list[Path]:
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Name a new or empty folder for the sample.")
     files = sample_files(seed)
-    others = [path for path in candidates(folder) if not _is_sample(path)] if folder.exists() else []
+    others = [path for path in candidates(folder) if not is_sample_file(path)] if folder.exists() else []
     if (readme := folder / "README.md").exists() and not readme.read_bytes().startswith(
         files["README.md"][:18]
     ):
@@ -60,12 +59,3 @@ def write_sample(folder: Path | str, seed: int | None = None) -> list[Path]:
         with atomic_write(folder / name) as temporary:
             temporary.write_bytes(data)
     return [folder / name for name in files]
-
-
-def _is_sample(path: Path) -> bool:
-    main = path.with_suffix(".shp") if path.suffix in SIDECARS else path
-    try:
-        found = identify(main, main.name)
-    except InputError:
-        return False
-    return bool(found) and all(found.values())

@@ -1,0 +1,1 @@
+"""Filling a raw folder from the publishers."""
