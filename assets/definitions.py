@@ -18,6 +18,7 @@ def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -
     inputs = Inputs(
         raw_dir=str(settings.raw_dir),
         cache_dir=str(cache_folder()),
+        sources=str(settings.sources) if settings.sources else None,
         scenario_files=[str(path) for path in scenario_files],
     )
     return dg.Definitions(

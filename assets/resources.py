@@ -18,6 +18,7 @@ class Inputs(dg.ConfigurableResource):
 
     raw_dir: str = Field(description="The publishers' files, with any assumptions/ and scenarios/.")
     cache_dir: str = Field(description="Intermediate tables. Safe to delete between runs.")
+    sources: str | None = Field(default=None, description="A file of download addresses of your own.")
     scenario_files: list[str] = Field(default=[], description="Scenario files from outside raw_dir.")
     _handover: Handover = PrivateAttr()
 

@@ -23,6 +23,7 @@ class Settings:
     scenarios: tuple[str, ...] = (DEFAULT_SCENARIO,)  # what the schedule and the sensor solve
     cron: str = "0 6 5 * *"
     download: bool = False
+    sources: Path | None = None  # download addresses, in place of the shipped ones
     settle_seconds: int = 60
 
     @classmethod
@@ -41,12 +42,15 @@ class Settings:
             scenarios=tuple(name.strip() for name in given("SCENARIOS", DEFAULT_SCENARIO).split(",")),
             cron=given("CRON", cls.cron),
             download=_SWITCH[download.lower()],
+            sources=Path(sources).expanduser().absolute() if (sources := given("SOURCES", "")) else None,
             settle_seconds=int(settle),
         )
 
     def environment(self) -> dict[str, str]:
         values = {**vars(self), "scenarios": ",".join(self.scenarios)}
-        return {f"GASMARKET_{name.upper()}": str(value) for name, value in values.items()}
+        return {
+            f"GASMARKET_{name.upper()}": str(value) for name, value in values.items() if value is not None
+        }
 
 
 def cache_folder() -> Path:

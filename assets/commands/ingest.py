@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     path, out = args.path.expanduser(), args.out.expanduser()
     if path.resolve() == out.resolve():
         raise InputError(f"{out} is the raw folder itself. Give --out a folder of its own.")
-    check_target(out.resolve())
+    check_target(out)
     found = ingest(path)
     synthetic, notes = found.inventory.synthetic, notes_frame(found.notes)
     tables = {DATASETS[name].schema: frame for name, frame in found.tables.items()} | {NOTES: notes}

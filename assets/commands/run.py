@@ -45,12 +45,14 @@ def run(args: argparse.Namespace) -> int:
     from assets.launch import materialise
     from assets.resources import Outputs, SolveConfig
     from assets.settings import Settings
+    from pipeline.equilibrium.engine import Engine
     from pipeline.publish.folder import check_target
     from pipeline.publish.reading import read_result
 
     outputs = Outputs(out=str(out))
     for scenario in scenarios:
-        check_target(outputs.folder(scenario.name).resolve())
+        check_target(outputs.folder(scenario.name))
+        Engine(args.solver or scenario.solver)  # a bad solver fails now, not after the estimates
     config = SolveConfig(
         solver=args.solver, window=args.window, step=args.step, price_ranges=args.price_ranges
     )

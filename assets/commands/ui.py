@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--cron", help=f"when the schedule runs, in UTC (default: '{Settings.cron}')")
     add("--download", action="store_true", default=None, help="let the schedule download new files first")
+    add("--sources", type=Path, metavar="FILE", help="download addresses of your own")
     add("--port", type=int, default=3000, help="the UI's port (default: 3000)")
 
 
@@ -67,7 +68,9 @@ def _settings(args: argparse.Namespace) -> Settings:
     from pipeline.market.scenario import list_scenarios
 
     given = {
-        name: path.expanduser().absolute() for name in ("raw_dir", "out") if (path := getattr(args, name))
+        name: path.expanduser().absolute()
+        for name in ("raw_dir", "out", "sources")
+        if (path := getattr(args, name))
     }
     given |= {name: value for name in ("cron", "download") if (value := getattr(args, name)) is not None}
     settings = replace(Settings.from_environment(), **given)

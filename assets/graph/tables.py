@@ -40,7 +40,7 @@ def raw_files(context: dg.AssetExecutionContext, config: RawConfig, inputs: Inpu
     store = inputs.store
     with explained():
         if config.download:
-            _download(context, store)
+            _download(context, inputs)
         inventory = store.inventory
         require(inventory)
         frame = pd.DataFrame([asdict(file) | {"path": file.path.as_posix()} for file in inventory.files])
@@ -50,15 +50,17 @@ def raw_files(context: dg.AssetExecutionContext, config: RawConfig, inputs: Inpu
     return dg.MaterializeResult(metadata={**shown, "path": store.path(RAW_FILES.name)})
 
 
-def _download(context: dg.AssetExecutionContext, store: Store) -> None:
-    """A required source that cannot be fetched stops the run. An optional one is noted in the results."""
+def _download(context: dg.AssetExecutionContext, inputs: Inputs) -> None:
+    """A required source that cannot be fetched stops the run. Any other trouble is noted in the results."""
     from pipeline.ingest.download.run import download
 
-    fetched = download(store.raw_dir, report=lambda one: context.log.info(f"{one.source}: {one.status}"))
-    failed = [one for one in fetched if one.status == "failed"]
-    if needed := [f"{one.source}: {one.message}" for one in failed if one.required]:
+    store = inputs.store
+    fetched = download(
+        store.raw_dir, inputs.sources, lambda one: context.log.info(f"{one.path}: {one.status}")
+    )
+    if needed := [one.message for one in fetched if one.required and one.status == "failed"]:
         raise InputError(listing("Required sources could not be downloaded, so nothing was solved:", needed))
-    store.warnings += [f"{one.source} could not be downloaded: {one.message}" for one in failed]
+    store.warnings += [f"{one.path} ({one.status}): {one.message}" for one in fetched if one.message]
 
 
 @dg.asset(

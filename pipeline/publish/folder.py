@@ -54,6 +54,7 @@ def publishing(target: Path) -> Iterator[Path]:
 
 def check_target(target: Path) -> None:
     """Refuse a place that cannot be published to, before any work is done."""
+    target = target.expanduser().resolve()
     nearest = next(path for path in (target, *target.parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, and the results need a folder. Give --out another name.")

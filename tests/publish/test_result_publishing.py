@@ -1,0 +1,225 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from assets.cli import main
+from assets.handover import Solved
+from pipeline import read_market, solve, verify
+from pipeline.errors import InputError, SolveError
+from pipeline.publish import reading
+from pipeline.publish.reading import read_result
+from pipeline.publish.results import publish_result
+from pipeline.tables.files import sha256
+from pipeline.tables.notes import Note
+from tests.assets.helpers import GASMARKET, snapshot, write_market_folder
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+
+
+def result_at(folder, cost, name="baseline"):
+    return solve(read_market(write_market_folder(folder, cost)), scenario=name)
+
+
+@pytest.fixture
+def published(tmp_path):
+    publish_result(result_at(tmp_path / "cheap", 5), tmp_path / "out" / "result")
+    return tmp_path / "out" / "result"
+
+
+def price_of(folder):
+    """The supplying hub's price, from a publication that is whole and is the equilibrium of its own market."""
+    result = read_result(folder)
+    assert verify(result.market, result.tables).passed
+    return result.tables["prices"].query("hub == 'NTS'")["price_usd_mmbtu"].round(6).unique().item()
+
+
+def test_a_result_reads_back_with_its_provenance(tmp_path):
+    result = result_at(tmp_path / "market", 5)
+    extra = pd.DataFrame({"name": ["a"], "value": ["1"], "unit": ["m"], "source": ["assumed"]})
+    notes = [Note("test", "warning", "Mind the gap.")]
+    publish_result(result, tmp_path / "out", extras={"assumptions": extra}, notes=notes)
+    found = read_result(tmp_path / "out")
+    assert found.tables["prices"]["price_usd_mmbtu"].tolist() == pytest.approx([5, 6] * 3)
+    assert found.tables["notes"]["message"].tolist() == ["Mind the gap."]
+    assert list(found.extras) == ["assumptions"] and found.extras["assumptions"]["value"].tolist() == ["1"]
+    assert (found.scenario, found.synthetic, found.provenance["settings"]["solver"]) == (
+        "baseline",
+        False,
+        "piqp",
+    )
+    assert found.provenance["inputs"]["sources.csv"] == sha256(tmp_path / "market" / "sources.csv")
+    listed = {item["path"]: item["hash"] for item in found.package["resources"]}
+    files = snapshot(tmp_path / "out")
+    assert listed == {
+        name: f"sha256:{digest}" for name, digest in files.items() if name != "datapackage.json"
+    }
+    prices = next(item for item in found.package["resources"] if item["name"] == "prices")
+    assert prices["schema"]["fields"][-1]["unit"] == "US$/MMBtu"
+
+
+def test_every_table_says_whether_it_is_synthetic(tmp_path):
+    market = replace(read_market(write_market_folder(tmp_path / "market", 5)), synthetic=True)
+    publish_result(solve(market), tmp_path / "out")
+    marks = {
+        pq.read_schema(path).metadata[b"gasmarket.synthetic"] for path in (tmp_path / "out").glob("*.parquet")
+    }
+    assert marks == {b"true"} and read_result(tmp_path / "out").market.synthetic
+
+
+def test_frictionless_accepts_the_package_and_would_see_a_bad_table(published):
+    frictionless = pytest.importorskip("frictionless")
+    assert frictionless.validate(published / "datapackage.json").valid
+    pd.read_parquet(published / "prices.parquet").assign(price_usd_mmbtu=-1.0).to_parquet(
+        published / "prices.parquet"
+    )
+    assert not frictionless.validate(published / "datapackage.json").valid
+
+
+def test_a_wrong_result_is_not_published(published, tmp_path):
+    before, result = snapshot(published.parent), result_at(tmp_path / "dear", 9)
+    tables = result.tables()
+    tables["prices"] = tables["prices"].assign(price_usd_mmbtu=7.0)
+    with pytest.raises(SolveError, match="nothing was published"):
+        publish_result(Solved(result.market, "baseline", {}, tables), published)
+    assert snapshot(published.parent) == before
+
+
+def test_a_market_folder_is_not_published_to(published, tmp_path):
+    before = snapshot(tmp_path)
+    for market in (tmp_path / "cheap", published / "market"):
+        with pytest.raises(InputError, match="is a market folder"):
+            publish_result(solve(read_market(market)), market)
+    assert snapshot(tmp_path) == before
+
+
+def test_a_published_market_can_be_edited_and_solved_in_place(published):
+    sources = published / "market" / "sources.csv"
+    sources.write_text(edit := "name,at,cost_usd_mmbtu\nField,NTS,8\n")
+    with pytest.raises(InputError, match=r"changed(.|\n)*market/sources\.csv"):
+        _ = read_result(published).market
+    assert main(["solve", str(published / "market"), "--out", str(published)]) == 0
+    assert price_of(published) == 8
+    assert [path.read_text() for path in (published / "edited").rglob("*.csv")] == [edit]
+
+
+def test_what_is_not_a_readable_result_is_refused(published):
+    with pytest.raises(InputError, match=f"Did you mean {re.escape(str(published))}"):
+        read_result(published.parent)
+    shutil.copy(published / "supply.parquet", published / "prices.parquet")
+    with pytest.raises(InputError, match=r"changed(.|\n)*prices\.parquet"):
+        read_result(published)
+    package = json.loads((published / "datapackage.json").read_bytes())
+    package["gasmarket"]["format_version"] += 1
+    (published / "datapackage.json").write_text(json.dumps(package))
+    with pytest.raises(InputError, match="Install a newer gasmarket"):
+        read_result(published)
+
+
+def test_a_reader_overtaken_by_a_run_reads_the_new_result(published, tmp_path, monkeypatch):
+    real = reading.read_parquet
+
+    def overtaken(path, schema):
+        frame = real(path, schema)
+        monkeypatch.undo()
+        publish_result(result_at(tmp_path / "dear", 9), published)
+        return frame
+
+    monkeypatch.setattr(reading, "read_parquet", overtaken)
+    assert price_of(published) == 9
+
+
+def test_a_reader_brings_back_a_publication_left_aside(published):
+    (published.parent / ".result.publishing").mkdir()
+    published.rename(published.parent / ".result.publishing" / "previous")
+    assert price_of(published) == 5
+
+
+def solving(tmp_path, cost, out):
+    return [*GASMARKET, "solve", write_market_folder(tmp_path / f"cost {cost}", cost), "--out", out]
+
+
+@posix
+def test_a_killed_solve_leaves_a_whole_result(published, tmp_path):
+    with subprocess.Popen(solving(tmp_path, 9, published)) as process:
+        while (
+            process.poll() is None
+            and not (published.parent / ".result.publishing/next/prices.parquet").exists()
+        ):
+            time.sleep(0.001)
+        process.kill()
+    assert price_of(published) in (5, 9)
+    assert list(published.parent.glob("*/prices.parquet")) == [published / "prices.parquet"]
+    publish_result(result_at(tmp_path / "next", 7), published)
+    assert price_of(published) == 7 and list(published.parent.iterdir()) == [published]
+
+
+def test_racing_solves_leave_one_of_their_results(published, tmp_path):
+    processes = [subprocess.Popen(solving(tmp_path, cost, published)) for cost in (7, 8, 9)]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    assert price_of(published) in (7, 8, 9) and list(published.parent.iterdir()) == [published]
+
+
+@posix
+def test_a_write_that_fails_leaves_the_last_result(published, tmp_path):
+    before = snapshot(published.parent)
+    limited = ["sh", "-c", 'ulimit -f 6; exec "$@"', "sh", *solving(tmp_path, 9, published)]
+    done = subprocess.run(limited, capture_output=True, text=True)
+    assert done.returncode == 1 and "free space" in done.stderr and "Traceback" not in done.stderr
+    assert snapshot(published.parent) == before
+
+
+def test_a_full_disk_leaves_the_last_result(published, tmp_path):
+    """The disk is a small file system that only this test's process sees, with room for one result and a half."""
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
+    (disk := tmp_path / "disk").mkdir()
+    size = sum(-(-path.stat().st_size // 4096) * 4096 for path in published.rglob("*.*")) * 3 // 2
+    mount = f'mount -t tmpfs -o size={size} none "$0"'
+    if not shutil.which("unshare") or subprocess.run([*private, mount, disk], capture_output=True).returncode:
+        pytest.skip("this system does not let a test mount a file system of its own")
+    script = f'{mount}; cp -r "$1" "$0"; after="$2"; shift 2; "$@" || cp -r "$0" "$after"'
+    command = [*private, script, disk, published, tmp_path / "after", *solving(tmp_path, 9, disk / "result")]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert "No space left" in done.stderr and "Traceback" not in done.stderr
+    assert snapshot(tmp_path / "after") == snapshot(published.parent)
+
+
+def test_solving_imports_neither_dagster_nor_geopandas(tmp_path):
+    command = [sys.executable, "-X", "importtime", *solving(tmp_path, 5, tmp_path / "out")[1:]]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "pipeline.publish.results" in imported
+    assert not re.search(r"\| +(dagster|geopandas|shapely|statsmodels)$", imported, re.MULTILINE)
+
+
+@pytest.mark.parametrize("library", ["pandas", "duckdb", "polars"])
+def test_the_manuals_examples_read_every_scenario_and_vintage(tmp_path, monkeypatch, library):
+    pytest.importorskip(library)
+    vintages = [
+        ("baseline", "2026-01-05T0600Z", 5),
+        ("baseline", "2026-02-05T0600Z", 7),
+        ("dry", "2026-02-05T0600Z", 9),
+    ]
+    for name, vintage, cost in vintages:
+        publish_result(result_at(tmp_path / "market", cost, name), tmp_path / "out/vintages" / vintage / name)
+    shutil.copytree(tmp_path / "out/vintages/2026-02-05T0600Z", tmp_path / "out", dirs_exist_ok=True)
+    for unfinished in ("out/.dry.publishing/next", "out/vintages/2026-03-05T0600Z/.dry.publishing/next"):
+        shutil.copytree(tmp_path / "out/dry", tmp_path / unfinished)
+    manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
+    (code,) = [
+        block for block in re.findall(r"```python\n(.*?)```", manual, re.S) if f"import {library}" in block
+    ]
+    monkeypatch.chdir(tmp_path)
+    exec(code, names := {})
+    convert = {"pandas": lambda x: x, "duckdb": lambda x: x.df(), "polars": lambda x: x.to_pandas()}[library]
+    latest, history, moved = (convert(names[name]) for name in ("latest", "history", "moved"))
+    assert latest["scenario"].value_counts().to_dict() == {"baseline": 6, "dry": 6} and len(history) == 18
+    assert list(moved.round(6).itertuples(index=False, name=None)) == vintages
