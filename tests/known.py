@@ -49,7 +49,9 @@ def case(hubs="H", periods=1, start="2026-01", settings=(), **tables):
             series = {column: values for column, values in cells.items() if isinstance(values, list)}
             long.append({**cells, **{column: values[0] for column, values in series.items()}})
             for t in range(1, periods if series else 0):
-                long.append({"name": cells["name"], "period": dates[t], **{c: v[t] for c, v in series.items()}})
+                long.append(
+                    {"name": cells["name"], "period": dates[t], **{c: v[t] for c, v in series.items()}}
+                )
         frames[table] = pd.DataFrame(long)
     return settings, frames
 
@@ -66,7 +68,9 @@ def series(result, quantity, name):
 
 def assert_matches(result, expected, tolerance=1e-5):
     for what, values in expected.items():
-        np.testing.assert_allclose(series(result, *what.split()), values, rtol=0, atol=tolerance, err_msg=what)
+        np.testing.assert_allclose(
+            series(result, *what.split()), values, rtol=0, atol=tolerance, err_msg=what
+        )
 
 
 _FREIGHT = {"Seattle": (0.225, 0.153, 0.162), "SanDiego": (0.225, 0.162, 0.126)}
@@ -74,7 +78,10 @@ _CITIES = {"NewYork": (325, 0.225, 1.5), "Chicago": (300, 0.153, 1.2), "Topeka":
 _TRANSPORT = {
     "hubs": " ".join([*_FREIGHT, *_CITIES]),
     "links": [link(p, c, tariff=t) for p, ts in _FREIGHT.items() for c, t in zip(_CITIES, ts, strict=True)],
-    "sources": [row("North", "Seattle", capacity=350, cost=0), row("South", "SanDiego", capacity=600, cost=0)],
+    "sources": [
+        row("North", "Seattle", capacity=350, cost=0),
+        row("South", "SanDiego", capacity=600, cost=0),
+    ],
 }
 _CITY_PRICES = {f"price {city}": [price] for city, (_, price, _) in _CITIES.items()}
 _KINKS = "0:16|5:6|9:6|15:0"
@@ -124,7 +131,8 @@ KNOWN = {
                 for n, slope in ((1, 10.5), (2, 20.5), (3, 10.5))
             ],
             elastic=[
-                row(f"D{n}", f"R{n}", form="linear", a=a, b=b) for n, a, b in ((1, 200, 9), (2, 100, 4), (3, 160, 7))
+                row(f"D{n}", f"R{n}", form="linear", a=a, b=b)
+                for n, a, b in ((1, 200, 9), (2, 100, 4), (3, 160, 7))
             ],
         ),
         {"price R1": [11], "price R2": [9], "price R3": [10], "consumed D1": [101], "consumed D3": [90]},
@@ -136,9 +144,17 @@ KNOWN = {
             3,
             links=[link("B", "S", capacity=[800, 400, 400])],
             sources=_BORDURIA,
-            inelastic=[row("LoadB", "B", demand=[500, 150, 900]), row("LoadS", "S", demand=[1500, 450, 2700])],
+            inelastic=[
+                row("LoadB", "B", demand=[500, 150, 900]),
+                row("LoadS", "S", demand=[1500, 450, 2700]),
+            ],
         ),
-        {"price B": [23, 15, 23], "price S": [27, 15, 59], "flow B-S": [800, 350, 400], "rent B-S": [4, 0, 36]},
+        {
+            "price B": [23, 15, 23],
+            "price S": [27, 15, 59],
+            "flow B-S": [800, 350, 400],
+            "rent B-S": [4, 0, 36],
+        },
     ),
     # The same textbook's optimal interconnector, at a cost of 4.
     "investment": (
@@ -166,11 +182,19 @@ KNOWN = {
             ],
             inelastic=[
                 row(f"Bid{bid}", hub, demand=size, shortage=bid)
-                for hub, bids in (("North", ((80, 90), (20, 75))), ("South", ((250, 200), (40, 65), (60, 24))))
+                for hub, bids in (
+                    ("North", ((80, 90), (20, 75))),
+                    ("South", ((250, 200), (40, 65), (60, 24))),
+                )
                 for size, bid in bids
             ],
         ),
-        {"price North": [60, 0], "price South": [60, 200], "flow North-South": [130, 0], "flow South-North": [0, 0]},
+        {
+            "price North": [60, 0],
+            "price South": [60, 200],
+            "flow North-South": [130, 0],
+            "flow South-North": [0, 0],
+        },
     ),
     # Derived: isolated hubs with 10 of cheap gas each, so D(p) = 10. At Flat the cost lies on a flat stretch.
     "demand_forms": (
@@ -248,7 +272,9 @@ KNOWN = {
             sources=[row("Field", "H", capacity=20, cost=4), _TERMINAL],
             elastic=[row("City", "H", form="linear", a=16, b=1)],
             inelastic=[row("Plant", "H", demand=[0, 12])],
-            storage=[row("Cavern", hub="H", volume_mcm=500, inject_mcmd=10, withdraw_mcmd=10, cost=0.5, loss=0.1)],
+            storage=[
+                row("Cavern", hub="H", volume_mcm=500, inject_mcmd=10, withdraw_mcmd=10, cost=0.5, loss=0.1)
+            ],
         ),
         {"price H": [4, 5], "level Cavern": [93, 0]},
     ),

@@ -36,7 +36,13 @@ def random_market(seed, forms=FORMS, features=FEATURES, periods=None):
         return cells
 
     points = [
-        row(f"{kind}{n}", hub=str(rng.choice(hubs)), kind=kind, tariff=maybe(number(0, 2)), **maybe(capacity(3, 20), 0.7, {}))
+        row(
+            f"{kind}{n}",
+            hub=str(rng.choice(hubs)),
+            kind=kind,
+            tariff=maybe(number(0, 2)),
+            **maybe(capacity(3, 20), 0.7, {}),
+        )
         for kind in ("entry", "exit")
         for n in range(rng.integers(0, 4))
     ]
@@ -69,15 +75,24 @@ def random_market(seed, forms=FORMS, features=FEATURES, periods=None):
             "hyperbolic": {"a": number(0, 3), "b": varying(10, 50)},
             "exponential": {"a": number(0, 3), "kappa1": number(5, 25), "kappa2": number(1, 6) / 10},
             "sum": {"a": varying(8, 20), "b": number(1, 2) / 2, "kappa1": number(1, 9), "kappa2": 0.3},
-            "isoelastic": {"a": varying(20, 60), "b": float(rng.choice([1.5, 2.5] if power else [0.3, 1, 2]))},
+            "isoelastic": {
+                "a": varying(20, 60),
+                "b": float(rng.choice([1.5, 2.5] if power else [0.3, 1, 2])),
+            },
             "piecewise": {"curve": f"1:{number(10, 18)}|5:6|{number(7, 10)}:6|15:{maybe(-2, 0.3, 0)}"},
         }[form]
 
     elastic = []
     for n, place in enumerate([*(hubs if power else []), *([None] * rng.integers(1, 4))]):
         form, floor = str(rng.choice(usable if power else forms)), maybe(number(-4, 3), 0.4, 0)
-        cells = {"floor_mcmd": floor, "surcharge_usd_mmbtu": maybe(number(0, 3)), "shortage": maybe(number(10, 30), 0.2)}
-        elastic.append(row(f"E{n}", place or at("exit", 1 if floor < 0 else 2), form=form, **curve(form), **cells))
+        cells = {
+            "floor_mcmd": floor,
+            "surcharge_usd_mmbtu": maybe(number(0, 3)),
+            "shortage": maybe(number(10, 30), 0.2),
+        }
+        elastic.append(
+            row(f"E{n}", place or at("exit", 1 if floor < 0 else 2), form=form, **curve(form), **cells)
+        )
     inelastic = [
         row(f"I{n}", at("exit"), demand=varying(0, 10, 0.8), shortage=maybe(number(8, 30), 0.3))
         for n in range(rng.integers(0, 5))
@@ -89,19 +104,44 @@ def random_market(seed, forms=FORMS, features=FEATURES, periods=None):
         for n in range(rng.integers(0, 3)):
             volume = number(3, 12) * days[0]
             cells = {"volume_mcm": volume, "inject_mcmd": number(1, 6), "withdraw_mcmd": number(1, 6)}
-            cells |= {"initial_mcm": maybe(volume / 2), "final_mcm": 0, "end_value_usd_mmbtu": maybe(number(2, 9))}
+            cells |= {
+                "initial_mcm": maybe(volume / 2),
+                "final_mcm": 0,
+                "end_value_usd_mmbtu": maybe(number(2, 9)),
+            }
             if "investment" in features and rng.random() < 0.3:
-                cells |= {"expand_usd_mmbtu_year": number(1, 9), "expand_rate": 0.5 / days[0], "expand_max_mcm": volume}
-            tables["storage"].append(row(f"T{n}", hub=str(rng.choice(hubs)), cost=maybe(0.5), loss=maybe(0.1), **cells))
+                cells |= {
+                    "expand_usd_mmbtu_year": number(1, 9),
+                    "expand_rate": 0.5 / days[0],
+                    "expand_max_mcm": volume,
+                }
+            tables["storage"].append(
+                row(f"T{n}", hub=str(rng.choice(hubs)), cost=maybe(0.5), loss=maybe(0.1), **cells)
+            )
     if "contracts" in features:
         tables["contracts"] = []
         for source in sources[: rng.integers(0, 3)]:
             first, last = np.sort(rng.integers(0, periods, 2))
             most = (np.broadcast_to(source["capacity_mcmd"], periods) * days)[first : last + 1].sum()
-            steady = source["ramp"] is None or (source["initial_mcmd"] is None and np.ndim(source["capacity_mcmd"]) == 0)
-            cells = {"min_mcm": maybe(0.6 * most, 0.7), "penalty_usd_mmbtu": maybe(number(1, 6), 0.5 if steady else 1)}
+            steady = source["ramp"] is None or (
+                source["initial_mcmd"] is None and np.ndim(source["capacity_mcmd"]) == 0
+            )
+            cells = {
+                "min_mcm": maybe(0.6 * most, 0.7),
+                "penalty_usd_mmbtu": maybe(number(1, 6), 0.5 if steady else 1),
+            }
             cells |= {"max_mcm": maybe(0.7 * most, 0.6 * steady), "start": dates[first], "end": dates[last]}
             tables["contracts"].append(row(f"C{source['name']}", source=source["name"], **cells))
-    settings = {"frequency": frequency, "weights": str(rng.choice(["days", "equal"])), "shortage_usd_mmbtu": 60}
-    tables |= {"links": links, "points": points, "sources": sources, "elastic": elastic, "inelastic": inelastic}
+    settings = {
+        "frequency": frequency,
+        "weights": str(rng.choice(["days", "equal"])),
+        "shortage_usd_mmbtu": 60,
+    }
+    tables |= {
+        "links": links,
+        "points": points,
+        "sources": sources,
+        "elastic": elastic,
+        "inelastic": inelastic,
+    }
     return market(" ".join(hubs), periods, settings=settings, **tables)

@@ -12,12 +12,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline import SolveError, read_market, verify
+    from pipeline import InputError, SolveError, read_market, verify
     from pipeline.equilibrium.certificate import TOLERANCE
+    from pipeline.equilibrium.verify import NEEDED
     from pipeline.errors import listing
-    from pipeline.publish.reading import read_tables
+    from pipeline.tables.parquet import read_parquet
+    from pipeline.tables.schemas.results import BY_NAME
 
-    certificate = verify(read_market(args.market), read_tables(args.result))
+    market = read_market(args.market)
+    if not (args.result / "prices.parquet").is_file():
+        raise InputError(f"{args.result} has no prices.parquet. Name a folder that `run` or `solve` wrote.")
+    # The files are judged by what they hold, not by their hashes, so a result from elsewhere can be checked.
+    files = {name: args.result / f"{name}.parquet" for name in NEEDED}
+    tables = {name: read_parquet(file, BY_NAME[name]) for name, file in files.items() if file.exists()}
+    certificate = verify(market, tables)
     if not certificate.passed:
         heading = f"{args.result} is not a certified equilibrium of {args.market}. These conditions fail:"
         raise SolveError(

@@ -145,7 +145,12 @@ class Settler:
                     [*errors[-_MEMORY:], (implied - guess).ravel()],
                 )
                 guess = guess + _accelerated(tried, errors).reshape(guess.shape)
-            answer = self._solve(backend, self.compiled.with_markups(program, window, np.exp(guess)), window)
+            try:
+                answer = self._solve(
+                    backend, self.compiled.with_markups(program, window, np.exp(guess)), window
+                )
+            except NoSolutionError:  # markups that keep growing end by overwhelming the solver
+                break
         if answer.certificate.passed:
             return answer
         raise SolveError(

@@ -15,6 +15,7 @@ from pipeline.market.model import Market
 from pipeline.tables.schemas.results import BY_NAME
 
 Tables = Mapping[str, pd.DataFrame]
+NEEDED = (*COLUMNS, "investment", "windows", "lookahead")
 COMPLETE = "the result has one row for each element and period"
 
 
@@ -24,7 +25,7 @@ class _MismatchError(Exception):
 
 def verify(market: Market, result: object) -> Certificate:
     """Check that a Result, or its tables by name, is an equilibrium of the market in every window."""
-    tables = result if isinstance(result, Mapping) else {name: getattr(result, name) for name in _NEEDED}
+    tables = result if isinstance(result, Mapping) else {name: getattr(result, name) for name in NEEDED}
     try:
         certificates = list(_certificates(market, tables))
     except _MismatchError as error:
@@ -35,9 +36,6 @@ def verify(market: Market, result: object) -> Certificate:
             name: max(size, conditions.get(name, 0.0)) for name, size in certificate.conditions.items()
         }
     return Certificate(conditions, list(dict.fromkeys(line for one in certificates for line in one.failures)))
-
-
-_NEEDED = (*COLUMNS, "investment", "windows", "lookahead")
 
 
 def _certificates(market: Market, tables: Tables) -> Iterator[Certificate]:

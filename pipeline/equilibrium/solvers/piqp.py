@@ -40,6 +40,9 @@ def new_solver() -> piqp.SparseSolver:
     settings.eps_abs, settings.eps_rel = 1e-9, 1e-12
     settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-9, 1e-13
     settings.max_iter = 100
+    # Rescaling on each update leaves rounding behind, so an answer would depend on what was solved before.
+    # The program's coefficients are all near 1 as it is.
+    settings.preconditioner_iter = 0
     return solver
 
 
@@ -65,7 +68,6 @@ class Piqp:
         equal, (equations, inequalities) = space.equal, space.parts
         space.hessian.data = quad
         equations.data, inequalities.data = (program.matrix.data[source] for source in space.sources)
-        # Everything is passed each time, so that an answer does not depend on what was solved before it.
         problem = (space.hessian, cost, equations, program.row_lower[equal], inequalities)
         bounds = (program.row_lower[~equal], program.row_upper[~equal], program.lower, program.upper)
         if space.solver is None:

@@ -1,0 +1,120 @@
+import ast
+import inspect
+
+import numpy as np
+import pytest
+
+from pipeline import SolveError, solve, verify
+from pipeline.equilibrium import certificate
+from pipeline.equilibrium.layout import COLUMNS
+from pipeline.equilibrium.program import NoSolutionError, Solution
+from pipeline.equilibrium.solvers.clarabel import Clarabel
+from pipeline.equilibrium.solvers.piqp import Piqp
+from tests.known import known_market
+from tests.random_markets import random_market
+
+CASES = ["points_and_shortage", "ramp", "storage", "take_or_pay", "cournot", "investment", "demand_forms"]
+
+
+def changed(tables, name, column, row, change):
+    frame = tables[name].copy()
+    frame.loc[row, column] += change
+    return {**tables, name: frame}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_wrong_number_is_rejected(name):
+    market = known_market(name)
+    tables = solve(market).tables()
+    assert verify(market, tables).passed
+    for table, columns in {**COLUMNS, "investment": ["added_mcmd"]}.items():
+        for column in columns:
+            for row in tables[table].index[:3]:
+                change = 1e-4 * max(30, abs(tables[table].loc[row, column])) * (-1) ** row
+                assert not verify(market, changed(tables, table, column, row, change)).passed, (
+                    table,
+                    column,
+                    row,
+                )
+
+
+def test_failure_names_the_element_and_the_period():
+    market = known_market("congestion")
+    wrong = verify(market, changed(solve(market).tables(), "prices", "price_usd_mmbtu", 3, 0.5))
+    assert any("'SupplyS' in 2026-02" in line for line in wrong.failures)
+    assert wrong.residual > 0.01
+
+
+@pytest.mark.parametrize(("table", "column"), [("prices", "price_usd_mmbtu"), ("congestion", "utilisation")])
+@pytest.mark.parametrize("change", [np.nan, np.inf, -100])
+def test_numbers_that_mean_nothing_are_rejected(table, column, change):
+    market = known_market("congestion")
+    assert not verify(market, changed(solve(market).tables(), table, column, 0, change)).passed
+
+
+def test_a_consistent_result_of_another_market_is_rejected():
+    market = known_market("storage")
+    for table, column, value in [
+        ("storage", "loss", 0.2),
+        ("elastic", "a", 15),
+        ("sources", "capacity_mcmd", 19),
+    ]:
+        assert not verify(market, solve(market.with_values(table, column, value))).passed
+    assert "the market does not have" in verify(market, solve(known_market("ramp"))).failures[0]
+
+
+def test_rows_may_come_in_any_order_but_none_may_be_missing_or_repeated():
+    market = known_market("points_and_shortage")
+    tables = solve(market).tables()
+    assert verify(
+        market, {name: frame.sample(frac=1, random_state=1) for name, frame in tables.items()}
+    ).passed
+    assert "0 rows for A in 2026-01" in verify(market, {**tables, "prices": tables["prices"][1:]}).failures[0]
+    assert (
+        "2 rows" in verify(market, {**tables, "prices": tables["prices"].iloc[[0, 0, 1, 2, 3]]}).failures[0]
+    )
+    assert (
+        "supply.parquet is missing"
+        in verify(market, {"prices": tables["prices"], "congestion": tables["congestion"]}).failures[0]
+    )
+
+
+def test_a_rolled_result_is_checked_in_the_periods_that_it_did_not_keep():
+    market = random_market(3, periods=6)
+    tables = solve(market, window=3, step=1).tables()
+    assert verify(market, tables).passed
+    produced = tables["lookahead"].index[tables["lookahead"]["quantity"] == "produced"][0]
+    assert not verify(market, changed(tables, "lookahead", "value", produced, 0.1)).passed
+    assert not verify(market, {**tables, "windows": tables["windows"][1:]}).passed
+
+
+def test_a_myopic_result_does_not_pass_for_a_whole_one():
+    market = known_market("ramp")
+    myopic = solve(market, window=1, step=1).tables()
+    assert not verify(market, {**myopic, "windows": solve(market).windows}).passed
+
+
+def test_certificate_imports_no_assembly_or_solver():
+    nodes = ast.walk(ast.parse(inspect.getsource(certificate)))
+    inside = {
+        n.module.split(".")[-1] for n in nodes if isinstance(n, ast.ImportFrom) and "equilibrium" in n.module
+    }
+    assert inside == {"limits", "outcome", "window"}
+
+
+def give_up(self, program):
+    raise NoSolutionError("it gave up")
+
+
+def nonsense(self, program):
+    return Solution(np.full(len(program.cost), np.nan), np.zeros(len(program.row_lower)))
+
+
+@pytest.mark.parametrize("fault", [give_up, nonsense])
+def test_clarabel_takes_over_and_a_second_failure_stops_the_run(monkeypatch, fault):
+    market = known_market("congestion")
+    monkeypatch.setattr(Piqp, "solve", fault)
+    assert list(solve(market).windows["solver"]) == ["clarabel"]
+    monkeypatch.setattr(Clarabel, "solve", fault)
+    with pytest.raises(SolveError, match="No certified equilibrium was found for 2026-01 to 2026-03"):
+        solve(market)

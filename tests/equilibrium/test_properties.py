@@ -1,0 +1,64 @@
+"""Random markets with storage, contracts, market power and investment together."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from pipeline import solve, verify
+from pipeline.market.demand import wanted
+from pipeline.tables.schemas.results import SCHEMAS
+from pipeline.tables.units import MMBTU_PER_MCM
+from pipeline.tables.validate import problems
+from tests.known import known_market, market, row
+from tests.random_markets import random_market
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("rolled", [False, True])
+def test_certified_balanced_and_explained(seed, rolled):
+    random = random_market(seed)
+    result = solve(random, **({"window": 2 + seed % 2, "step": 1 + seed % 3 // 2} if rolled else {}))
+    tables = result.tables()
+    assert verify(random, tables).passed
+    assert [problem for schema in SCHEMAS for problem in problems(tables[schema.name], schema)] == []
+
+    # Consumers' payments, from their own table, equal costs + profits + tariffs + rents.
+    demand, others = result.demand, result.surplus[result.surplus["group"] != "consumer"]
+    days = np.repeat(random.calendar.days, len(random.consumers))
+    payments = (demand["consumed_mcmd"] * demand["price_usd_mmbtu"] * days * MMBTU_PER_MCM).sum()
+    receipts = others[["cost_usd", "tariff_usd", "surplus_usd"]].to_numpy().sum()
+    assert receipts == pytest.approx(payments, rel=1e-6, abs=1e-2)
+
+    explained = result.price_breakdown.groupby(["period", "hub"], sort=False)["amount_usd_mmbtu"].sum()
+    np.testing.assert_allclose(explained, result.prices["price_usd_mmbtu"], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_prices_scale_with_costs_and_not_with_the_size_of_the_market(seed):
+    rng = np.random.default_rng(seed)
+    costs, sizes, demand = rng.uniform(1, 9, 4), rng.uniform(3, 9, 4), rng.uniform(0, 9, 3)
+
+    def prices(money, size):
+        sources = [
+            row(f"S{n}", "H", cost=costs[n] * money, capacity=sizes[n] * size, ramp=0.1) for n in range(4)
+        ]
+        city = row("City", "H", form="linear", a=list((12 + demand) * size), b=0.7 * size / money)
+        return solve(market(periods=3, sources=sources, elastic=[city])).prices["price_usd_mmbtu"] / money
+
+    for money, size in [(1, 1e4), (1, 1e-2), (1e3, 1), (1e-2, 1e3)]:
+        np.testing.assert_allclose(prices(money, size), prices(1, 1), rtol=1e-6)
+
+
+def test_consumer_surplus_is_the_area_under_each_curve():
+    forms = known_market("demand_forms")
+    result = solve(forms)
+    prices = result.demand["price_usd_mmbtu"][1:]
+    found = result.surplus.query("group == 'consumer'")["surplus_usd"][1:] / (31 * MMBTU_PER_MCM)
+    for place, (price, surplus) in enumerate(zip(prices, found, strict=True)):
+
+        def demand(p, place=place):
+            return wanted(forms, np.full((1, len(prices)), p))[0, place]
+
+        bought = quad(lambda p: max(demand(p), 0), price, 100, points=[5, 9, 10, 15, 20], limit=200)[0]
+        sold = quad(lambda p: max(-demand(p), 0), 1e-9, price, points=[10])[0]
+        assert surplus == pytest.approx(bought + sold, rel=1e-5)
