@@ -1,8 +1,9 @@
-"""The `ldc_curves` and `ldc_seasons` stages: slopes from a regression and a prior, and seasonal intercepts."""
+"""The `ldc_curves` and `ldc_seasons` stages: slopes from a regression and a prior, and intercepts."""
 
 import numpy as np
 import pandas as pd
 
+from pipeline.estimate.ldc_history import ldc_prices
 from pipeline.network.history import YEAR, base_year, by_month
 from pipeline.tables.assumptions import Assumptions
 from pipeline.tables.notes import Note
@@ -22,9 +23,8 @@ def regress(history: pd.DataFrame, assumptions: Assumptions) -> tuple[float, flo
         return np.nan, np.nan
     year, month = history.index.year.to_numpy(), history.index.month.to_numpy()
     first, last = (assumptions.number(f"lockdown_{end}_month") for end in ("first", "last"))
-    marks = np.column_stack(
-        [month[:, None] == MONTHS.to_numpy(), np.clip(100 * year + month, first, last) == 100 * year + month]
-    )
+    lockdown = (first <= 100 * year + month) & (100 * year + month <= last)
+    marks = np.column_stack([month[:, None] == MONTHS.to_numpy(), lockdown])
     trend = year - year[0] + month / YEAR
     design = np.column_stack([np.log(history["price_usd_mmbtu"]), trend, marks[:, marks.any(axis=0)]])
     if np.linalg.matrix_rank(design) < design.shape[1]:
@@ -36,7 +36,7 @@ def regress(history: pd.DataFrame, assumptions: Assumptions) -> tuple[float, flo
 
 
 def combine(raw: float, error: float, assumptions: Assumptions) -> tuple[float, str]:
-    """The elasticity to use, and why. A rising curve shows demand and price moving together, not a response."""
+    """The elasticity to use, and why. A rising curve shows a common cause, not a response."""
     prior, doubt = assumptions.number("prior_elasticity"), assumptions.number("prior_elasticity_error")
     if np.isnan(raw):
         return prior, "The prior alone: too few months, or too little price movement, for the regression."
@@ -50,27 +50,28 @@ def combine(raw: float, error: float, assumptions: Assumptions) -> tuple[float, 
 def ldc_curves(tables: Tables, assumptions: Assumptions) -> Made:
     gates = by_month(tables["agent_flows"], "ldc", "agent").clip(lower=0)
     levels, rows = gates.loc[base_year(gates.index)].mean(), []
+    prices = ldc_prices(tables, assumptions)[0].tail(YEAR).mean()
     for ldc, history in tables["ldc_history"].set_index("month").groupby("ldc"):
-        priced = history.dropna(subset="price_usd_mmbtu")
-        usable = priced[priced["demand_mcmd"] > 0]
+        usable = history[(history["demand_mcmd"] > 0) & history["price_usd_mmbtu"].notna()]
         raw, error = regress(usable, assumptions)
         elasticity, why = combine(raw, error, assumptions)
         basis = "mme" if history["reported_mcmd"].notna().any() else "points"
-        level, price = levels[ldc], priced["price_usd_mmbtu"].tail(YEAR).mean()
+        level, price = levels[ldc], prices[ldc]
         rows.append(
             (ldc, basis, len(usable), raw, error, elasticity, why, level, price, -elasticity * level / price)
         )
     table = shaped(pd.DataFrame(rows, columns=CURVES.names), CURVES)
     raws = table["raw_elasticity"]
     message = (
-        f"Of {len(table)} LDCs, {(raws < 0).sum()} blend a regression with the prior elasticity. The prior stands "
-        f"alone for {(raws >= 0).sum()} whose regression has the wrong sign and {raws.isna().sum()} with no regression."
+        f"Of {len(table)} LDCs, {(raws < 0).sum()} blend a regression with the prior elasticity. "
+        f"The prior stands alone for {(raws >= 0).sum()} whose regression has the wrong sign "
+        f"and {raws.isna().sum()} with no regression."
     )
     return table, [Note(CURVES.name, "info", message)]
 
 
 def seasonal_shape(history: pd.DataFrame, elasticity: float, assumptions: Assumptions) -> pd.Series:
-    """Twelve factors with a mean of 1: each month's median share of its year, at one price, drawn towards flat."""
+    """Twelve factors: each month's median ratio to its year's mean, at one price, drawn towards 1."""
     months = pd.date_range(
         end=history.index[-1], periods=YEAR * int(assumptions.number("season_years")), freq="MS"
     )
@@ -106,6 +107,13 @@ def _not_falling(table: pd.DataFrame, _: Assumptions) -> list[str]:
 
 _FALLS = Check("demand_falls_as_price_rises", True, _not_falling)
 STAGES = (
-    Stage(CURVES, "estimate", ("agent_flows", "ldc_history"), (), ldc_curves, (_FALLS,)),
+    Stage(
+        CURVES,
+        "estimate",
+        ("agent_flows", "ldc_history", "sale_prices", "exchange_rates"),
+        (),
+        ldc_curves,
+        (_FALLS,),
+    ),
     Stage(SEASONS, "estimate", ("agent_flows", "ldc_history", "ldc_curves"), (), ldc_seasons),
 )

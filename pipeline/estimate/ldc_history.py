@@ -20,18 +20,20 @@ def ldc_prices(tables: Tables, assumptions: Assumptions) -> tuple[pd.DataFrame, 
     sales = net_prices(tables["sale_prices"].query("segment == 'non_thermal'"), tables, assumptions)
     if sales.empty:
         raise InputError(
-            f"No month up to {last_month(tables):%Y-%m} has both a non-thermal sale price and an exchange rate. "
+            f"No month up to {last_month(tables):%Y-%m} has both a sale price and an exchange rate. "
             "Add ANP's prices to distributors and the exchange rates for the months of the flows."
         )
     nation, regions = mean_price(sales), sales["region"].map(fold)
     prices, notes = {}, []
     for ldc, region in assumptions.table("distributors")[["ldc", "region"]].to_numpy():
         if (own := sales[regions == fold(region)]).empty:
-            message = f"ANP has no price for '{region}', so the nation's is used. {suggest(region, sales['region'])}"
+            hint = suggest(region, sales["region"])
+            message = f"ANP has no price for '{region}', so the nation's is used. {hint}"
             notes.append(Note(SCHEMA.name, "warning", message))
         prices[ldc] = own.set_index("month")["price"].reindex(nation.index).fillna(nation)
     if nation.index[-1] < last_month(tables):
-        message = f"Sale prices or exchange rates end before the flows, so {span(base_year(nation.index))} stands in."
+        used = span(base_year(nation.index))
+        message = f"Sale prices or exchange rates end before the flows, so {used} stands in. Update them."
         notes.append(Note(SCHEMA.name, "warning", message))
     return pd.DataFrame(prices), notes
 
@@ -53,11 +55,6 @@ def ldc_history(tables: Tables, assumptions: Assumptions) -> Made:
     for ldc, gate in gates.items():
         history = _history(gate, reported.get(fold(ldc), pd.Series(dtype=float)).dropna())
         price = prices[ldc].reindex(history.index)
-        if price.isna().all():
-            raise InputError(
-                f"Sale prices cover {span(prices.index)}, and none of the months of {ldc}'s demand, "
-                f"{span(history.index)}. Update ANP's prices and the exchange rates."
-            )
         parts.append(history.assign(ldc=ldc, price_usd_mmbtu=price).reset_index())
     table = shaped(pd.concat(parts), SCHEMA)
     return table, notes + _coverage(table, reported, base_year(gates.index))

@@ -148,8 +148,8 @@ def reconcile(tables: Tables, assumptions: Assumptions) -> Made:
 def _apart(table: pd.DataFrame, assumptions: Assumptions) -> list[str]:
     excess = table["share"].where(table["ceiling"], table["share"].abs())
     return [
-        f"{_REFERENCES[row.reference][0]}, {row.item}, {row.months}: {row.published:.2f} {row.unit} published, "
-        f"against {row.grid:.2f} on the grid and {row.off_grid:.2f} off it ({row.share:+.0%})."
+        f"{_REFERENCES[row.reference][0]}, {row.item}, {row.months}: {row.published:.2f} {row.unit} "
+        f"published, against {row.published + row.difference:.2f} here ({row.share:+.0%})."
         for row in table[excess > assumptions.number("reconcile_tolerance")].itertuples()
     ]
 

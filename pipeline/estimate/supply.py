@@ -38,7 +38,7 @@ def supply_sources(tables: Tables, assumptions: Assumptions) -> Made:
                 f"'{name}' is not in assumptions/facilities.csv. It is taken as {kind}, sized by its flows."
             )
             notes.append(Note(SCHEMA.name, "warning", message))
-        parts.append(_split(facility, _whole(facility, history, tables, assumptions), tables, assumptions))
+        parts.append(_split(_whole(facility, history, tables, assumptions), tables, assumptions))
     if not parts:
         raise InputError(
             "No entry has any flow in the last twelve months. Check ANP's files and point_rules."
@@ -104,12 +104,12 @@ def _netback(hub: str, tables: Tables, assumptions: Assumptions) -> float:
     return float(np.average(own["price_usd_mmbtu"], weights=own["demand_mcmd"]) - fees.sum())
 
 
-def _split(facility: Row, whole: Row, tables: Tables, assumptions: Assumptions) -> pd.DataFrame:
-    """One row for each field and producer. Together they offer the same gas at the same prices as the whole."""
-    name = facility["facility"]
-    shares = producers(facility, tables, assumptions) if facility["kind"] == "domestic" else pd.DataFrame()
+def _split(whole: Row, tables: Tables, assumptions: Assumptions) -> pd.DataFrame:
+    """One row for each field and producer. Together they offer the same gas at the same prices."""
+    name = whole["facility"]
+    shares = producers(whole, tables, assumptions) if whole["kind"] == "domestic" else pd.DataFrame()
     if shares.empty:
-        return pd.DataFrame([whole | {"source": name, "owner": facility["owner"] or name}])
+        return pd.DataFrame([whole | {"source": name, "owner": whole["owner"] or name}])
     volumes = {
         column: whole[column] * shares["share"] for column in ("base_mcmd", "last_mcmd", "capacity_mcmd")
     }

@@ -1,4 +1,4 @@
-"""What lies behind a domestic entry: its fields and producers, their wellhead price, and its plant's capacity."""
+"""What lies behind a domestic entry: its fields and producers, their price, and its plant's capacity."""
 
 import numpy as np
 import pandas as pd
@@ -27,11 +27,14 @@ def producers(facility: Row, tables: Tables, assumptions: Assumptions) -> pd.Dat
     basins = listed(facility["basins"]) or set(fields["basin"].map(fold))
     fields = fields[(fields["state"] == facility["state"]) & fields["basin"].map(fold).isin(basins)]
     sold = fields["royalty_mcmd" if (fields["royalty_mcmd"] > 0).any() else "gross_mcmd"]
-    sold = sold[sold > 0].groupby([fields["field"].str.title(), fields["operator"].rename("owner")]).sum()
-    shares, least = (sold / sold.sum()).reset_index(name="share"), assumptions.number("field_least_share")
-    small = shares.groupby("owner")["share"].transform("sum") < least
+    names = fields["field"].str.replace("_", " ").str.title()
+    sold = sold[sold > 0].groupby([names, fields["operator"].rename("owner")]).sum()
+    shares = (sold / sold.sum()).reset_index(name="share")
+    least = assumptions.number("field_least_mcmd") / facility["base_mcmd"]
+    owned = shares.groupby("owner")["share"].transform("sum")
+    small = (owned < least) & (owned < owned.max())
     shares["owner"] = shares["owner"].mask(small, f"Small producers at {facility['facility']}")
-    pooled = ("other fields of " + shares["owner"]).mask(small, "small producers")
+    pooled = ("small fields of " + shares["owner"]).mask(small, "small producers")
     shares["field"] = shares["field"].mask(shares["share"] < least, pooled)
     twice = shares.groupby("field")["owner"].transform("nunique") > 1
     shares["field"] = shares["field"].mask(twice, shares["field"] + " (" + shares["owner"] + ")")
@@ -49,7 +52,7 @@ def plant_capacity(facility: Row, tables: Tables) -> float:
 
 
 def wellhead_share(facility: Row, tables: Tables, assumptions: Assumptions) -> tuple[float, str]:
-    """The wellhead price over Brent, and its source. A producer gives up the better of the two prices known."""
+    """The wellhead price over Brent, and its source. A producer forgoes the better of the two prices."""
     evidence = [
         (_reference_share(facility, tables), "ANP's reference price"),
         (_basin_share(facility, tables, assumptions), "ANP's basin price"),

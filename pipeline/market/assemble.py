@@ -32,6 +32,7 @@ MARKET_INPUTS = (
     "thermal_plants",
     "supply_sources",
 )
+UNMETERED = " unmetered"  # ends the name of a source that stands for a hub's missing gas
 _LAST_MONTH = pd.Timestamp("2260-01-01")  # as far as every reader of the tables can count
 
 Draft = tuple[dict[str, Any], Frames, list[Note]]
@@ -54,12 +55,12 @@ def build_market(tables: Tables, assumptions: Assumptions, scenario: Scenario) -
 
 
 def in_force(assumptions: Assumptions, scenario: Scenario) -> Assumptions:
-    """The assumptions under a scenario's own. Estimates are shared by all scenarios, so theirs cannot differ."""
+    """The assumptions under a scenario's own. Those behind the shared estimates cannot differ."""
     fixed = set(assumptions.numbers.index[assumptions.numbers["file"] == "estimation"].map(fold))
     if refused := [name for name in scenario.assumptions if fold(name) in fixed]:
         raise InputError(
-            f"{scenario.path}: {', '.join(refused)} shapes the estimates, which all scenarios share. Change it in "
-            "assumptions/estimation.csv (`gasmarket init` copies it), or change the market with [[override]]."
+            f"{scenario.path}: {', '.join(refused)} shapes the estimates, which all scenarios share. "
+            "Change it in assumptions/estimation.csv (`gasmarket init` copies it), or use [[override]]."
         )
     return assumptions.with_numbers(scenario.assumptions, f"assumed in {scenario.path.name}")
 
@@ -150,7 +151,7 @@ def _sources(supply: pd.DataFrame, assumptions: Assumptions, follows_data: bool)
 
 
 def _residuals(balance: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """What the meters leave over in the base year, as a use or a source at each hub, so that the grid balances."""
+    """What the meters leave over in the base year, as a use or a source, so that each hub balances."""
     mean = (
         balance[balance["month"].isin(base_year(balance["month"]))]
         .groupby("hub")["residual_mcmd"]
@@ -159,7 +160,7 @@ def _residuals(balance: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     lost, found = mean[mean > 0], -mean[mean < 0]
     use = {"name": lost.index + " fuel and losses", "at": lost.index, "kind": "other", "demand_mcmd": lost}
-    gain = {"name": found.index + " unmetered", "at": found.index, "kind": "domestic", "cost_usd_mmbtu": 0.0}
+    gain = {"name": found.index + UNMETERED, "at": found.index, "kind": "domestic", "cost_usd_mmbtu": 0.0}
     return pd.DataFrame(use), pd.DataFrame({**gain, "capacity_mcmd": found, "min_mcmd": found})
 
 
@@ -189,7 +190,7 @@ def _points(supply: pd.DataFrame, consumers: pd.DataFrame, assumptions: Assumpti
 
 
 def _indices(prices: pd.DataFrame, months: pd.DatetimeIndex, scenario: Scenario) -> tuple[pd.DataFrame, Note]:
-    """Each index's held value, and its published months: for lags, and for a scenario that asks for later ones."""
+    """Each index's held value, and its published months: the later ones only if the scenario asks."""
     levels = pd.DataFrame(
         [{"name": index, "value": held(prices, index)} for index in prices["index"].unique()]
     )

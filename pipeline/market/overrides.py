@@ -71,6 +71,10 @@ def _override(frame: pd.DataFrame, override: Override, calendar: Calendar) -> pd
             )
         frame, rows = _rows(frame, names, _span(override, calendar) if timed else None, calendar)
         if operation == "path":
+            if len(value) > (count := frame.loc[rows, "period"].nunique()):
+                raise InputError(
+                    f"{override.where}: the path has {len(value)} values for {count} periods. Cut it."
+                )
             steps = frame.loc[rows, "period"].rank(method="dense").astype(int) - 1
             frame.loc[rows, column] = np.take(value, steps, mode="clip")
         elif operation == "set":
@@ -179,6 +183,7 @@ def _within_capacity(sources: pd.DataFrame, override: Override) -> tuple[pd.Data
         now = sources[column] if column in STATIC else _filled(sources, column)
         if (above := now > capacity).any():
             sources[column] = now.mask(above, capacity)
-            message = f"{column} is lowered to the new capacity for {', '.join(sources.loc[above, 'name'].unique())}."
+            names = ", ".join(sources.loc[above, "name"].unique())
+            message = f"{column} is lowered to the new capacity for {names}."
             notes.append(Note("scenario", "info", message))
     return sources, notes

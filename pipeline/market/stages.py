@@ -1,5 +1,7 @@
 """Every stage between the tidy tables and a market, in dependency order."""
 
+import pandas as pd
+
 from pipeline.errors import InputError, listing
 from pipeline.estimate import ldc_curves, ldc_history, prices, reconcile, refineries, supply, thermal
 from pipeline.network import balance, classify, flows, lines, links, sites
@@ -25,9 +27,10 @@ STAGES = (
 )
 
 
-def run_stages(tables: Tables, assumptions: Assumptions) -> tuple[dict, list[Note]]:
+def run_stages(tables: Tables, assumptions: Assumptions) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """The tables given and those made from them, each validated and past its blocking checks."""
-    made, notes = dict(tables), []
+    made = dict(tables)
+    notes: list[Note] = []
     for stage in STAGES:
         if absent := [name for name in stage.needs if name not in made]:
             raise InputError(f"'{stage.name}' needs {', '.join(absent)}. Add the files to the raw folder.")

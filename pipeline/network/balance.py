@@ -28,7 +28,7 @@ def link_limits(assumptions: Assumptions) -> pd.DataFrame:
 
 
 def net_flow(flows: pd.DataFrame, origin: str, destination: str, assumptions: Assumptions) -> pd.Series:
-    """Monthly net gas from one hub to another, by the side that is believed, else by the side that meters it."""
+    """Monthly net gas from one hub to another, by the meters believed, else by the side that has any."""
     sent, limits = by_month(flows, "link", ["hub", "agent"]), link_limits(assumptions)
     pair = limits["origin"].isin([origin, destination]) & limits["destination"].isin([origin, destination])
     sides = [(origin, destination, 1), (destination, origin, -1)]

@@ -77,8 +77,9 @@ def _idle_overrides(table: pd.DataFrame, book: Rulebook) -> list[Note]:
 
 def _doubtful(table: pd.DataFrame, _: Assumptions) -> list[str]:
     return [
-        f"{row.operator} {row.direction} '{row.point}' ({row.point_code}, {row.mean_mcmd:.2f} million m³/day) is "
-        f"kept as {row.point_class}, but {row.doubt}. Confirm or change it in assumptions/point_overrides.csv."
+        f"{row.operator} {row.direction} '{row.point}' ({row.point_code}, {row.mean_mcmd:.2f}"
+        f" million m³/day) is kept as {row.point_class}, but {row.doubt}. "
+        "Confirm or change it in assumptions/point_overrides.csv."
         for row in table[table["doubt"].notna()].itertuples()
     ]
 

@@ -32,10 +32,10 @@ def whole_months(flows: pd.DataFrame, hubs: Iterable[str]) -> pd.DatetimeIndex:
     months = month_of(flows["date"])
     whole = pd.DatetimeIndex(months.unique()).sort_values()
     for hub in hubs:
-        whole = whole[whole.isin(months[flows["operator"] == hub].unique())]
+        whole = whole[whole.isin(months[flows["operator"] == hub.upper()].unique())]
         if whole.empty:
             raise InputError(
-                f"The flow files have no month with flows for {hub} and for every other hub. Add ANP's files, "
+                f"The flow files have no month with both {hub} and every other hub. Add ANP's files, "
                 "or take the hub out of hub_fees.csv and link_limits.csv in assumptions/."
             )
     return whole.rename("month")

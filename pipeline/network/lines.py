@@ -1,6 +1,6 @@
 """The `network_lines` stage: EPE's pipelines cut at their junctions, and given to hubs."""
 
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import geopandas as gpd
 import networkx as nx
@@ -18,6 +18,7 @@ from pipeline.tables.stage import Made, Stage, Tables, shaped
 SCHEMA = BY_NAME["network_lines"]
 METRIC = "EPSG:5880"  # Brazil Polyconic, in metres
 KM = 1_000.0
+_BRIDGE = "assumed: bridges a gap in the layer"
 
 
 def in_metres(geometry: pd.Series) -> np.ndarray:
@@ -44,12 +45,18 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> Made:
     edges = edges.join(pipelines[["pipeline", "operator"]].iloc[route].reset_index(drop=True), on="part")
     edges["hub"] = None
     for hub in assumptions.table("hub_fees")["hub"]:
-        own = edges[edges["operator"] == hub]
+        own = edges[edges["operator"] == hub.upper()]
         edges.loc[own.index[_main_grid(own, assumptions.number("island_km") * KM)], "hub"] = hub
+    bridges = [_bridges(own).assign(hub=hub, operator=hub) for hub, own in edges.groupby("hub")]
+    edges = pd.concat([edges, *bridges], ignore_index=True).fillna({"pipeline": _BRIDGE})
     shapes = edges["geometry"].to_numpy()
     edges = edges.assign(line=edges.index, length_km=shapely.length(shapes) / KM, geometry=in_degrees(shapes))
     off = edges.loc[edges["hub"].isna(), "length_km"].sum()
     message = f"{edges['length_km'].sum():,.0f} km of pipeline, of which {off:,.0f} km are off the grid."
+    if len(gaps := edges[edges["pipeline"] == _BRIDGE]):
+        message += (
+            f" Gaps in the layer bridged by a straight line: {len(gaps)}, {gaps['length_km'].sum():.0f} km."
+        )
     return mapped(shaped(edges, SCHEMA)), [Note(SCHEMA.name, "info", message)]
 
 
@@ -70,6 +77,7 @@ def node(lines: np.ndarray, snap: float) -> pd.DataFrame:
     rows = [
         (part, first, last, shapely.LineString([places[first], *piece.coords[1:-1], places[last]]))
         for (part, piece), first, last in zip(pieces, *labels.reshape(2, -1), strict=True)
+        if first != last or piece.length > snap  # else it lies within the node
     ]
     return pd.DataFrame(rows, columns=["part", "from_node", "to_node", "geometry"])
 
@@ -100,6 +108,22 @@ def _main_grid(edges: pd.DataFrame, reach: float) -> np.ndarray:
     shapes = shapely.simplify(edges["geometry"].to_numpy(), KM)
     labels = _groups(len(shapes), shapely.STRtree(shapes).query(shapes, "dwithin", reach + 2 * KM))
     return labels == np.bincount(labels, shapely.length(shapes), minlength=1).argmax()
+
+
+def _bridges(edges: pd.DataFrame) -> pd.DataFrame:
+    """The shortest straight lines between nodes that make one hub's lines a single graph."""
+    nodes = [*edges["from_node"], *edges["to_node"]]
+    places = dict(zip(nodes, _ends(edges["geometry"].to_numpy()), strict=True))
+    pieces = nx.utils.UnionFind()
+    for first, last in zip(edges["from_node"], edges["to_node"], strict=True):
+        pieces.union(first, last)
+    apart = [(one, other) for one, other in combinations(places, 2) if pieces[one] != pieces[other]]
+    rows = []
+    for one, other in sorted(apart, key=lambda pair: places[pair[0]].distance(places[pair[1]])):
+        if pieces[one] != pieces[other]:
+            pieces.union(one, other)
+            rows.append((one, other, shapely.LineString([places[one], places[other]])))
+    return pd.DataFrame(rows, columns=["from_node", "to_node", "geometry"])
 
 
 STAGE = Stage(SCHEMA, "network", (), ("pipelines",), network_lines)

@@ -1,4 +1,4 @@
-"""The `network_points` stage: each point at its plant, else on its pipeline by its town, else in its state."""
+"""The `network_points` stage: each point at its plant, else on a pipeline by its town, else in its state."""
 
 import difflib
 
@@ -87,7 +87,7 @@ def _onto_lines(points: pd.DataFrame, lines: pd.DataFrame, reach_km: float) -> p
 def _strays(table: pd.DataFrame, assumptions: Assumptions) -> list[str]:
     far = table[(table["line_km"] > assumptions.number("site_snap_km")) & table["hub"].notna()]
     return [
-        f"'{row.point}' ({row.point_code}) is {row.line_km:.0f} km from the nearest pipeline of {row.operator}."
+        f"'{row.point}' ({row.point_code}) is {row.line_km:.0f} km from {row.operator}'s nearest pipeline."
         for row in far.itertuples()
     ]
 

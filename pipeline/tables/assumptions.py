@@ -1,6 +1,6 @@
 """The assumptions in force: the user's `assumptions/` folder over the shipped one.
 
-Numbers replace the shipped ones row by row. A table replaces the shipped table whole, so a row can be deleted.
+Numbers replace the shipped ones row by row. A table replaces the shipped one whole, so rows can be deleted.
 """
 
 from collections.abc import Iterator, Mapping
@@ -33,7 +33,7 @@ class Assumptions:
         return float(self.numbers.at[name, "value"])
 
     def table(self, name: str) -> pd.DataFrame:
-        return self.tables[name].copy()
+        return self.tables[name].reset_index(drop=True)
 
     def with_numbers(self, values: Mapping[str, float], source: str) -> "Assumptions":
         """A copy in which these numbers come from `source`."""
@@ -43,7 +43,7 @@ class Assumptions:
 
     def frame(self) -> pd.DataFrame:
         """All in force: name, value, unit, source."""
-        rows = [(name, _shown(row.value), row.unit, row.source) for name, row in self.numbers.iterrows()]
+        rows = [(name, shown(row.value), row.unit, row.source) for name, row in self.numbers.iterrows()]
         for name, table in self.tables.items():
             rows += _cells(_TABLES[name], table)
         return pd.DataFrame(rows, columns=IN_FORCE.names, dtype="str")
@@ -54,8 +54,9 @@ def load_assumptions(raw_dir: Path | str = SHIPPED) -> Assumptions:
     shipped, own = _files(SHIPPED), _files(Path(raw_dir))
     if Path(raw_dir).resolve() == SHIPPED.resolve():
         own = {}
-    chosen = {name: own.get(name, shipped[name]) for name in _TABLES}
-    tables = {name: _read(path, _TABLES[name], notes).reset_index(drop=True) for name, path in chosen.items()}
+    tables = {name: _read(shipped[name], schema, notes) for name, schema in _TABLES.items()}
+    for name in (name for name in _TABLES if name in own):
+        tables[name] = _respelt(own[name], _TABLES[name], tables[name], notes)
     lists = {stem: path for stem, path in shipped.items() if stem not in _TABLES}
     numbers = pd.concat(_read(path, NUMBERS, notes).assign(file=stem) for stem, path in lists.items())
     numbers = _overlay_files(numbers.set_index("name"), own, notes)
@@ -70,9 +71,9 @@ def _files(raw_dir: Path) -> dict[str, Path]:
     folders = [path for path in raw_dir.glob("*") if fold(path.name) == "assumptions"]
     found: dict[str, Path] = {}
     for path in sorted(path for folder in folders for path in folder.glob("*")):
-        if path.suffix.lower() in TABLE_SUFFIXES and not path.name.startswith((".", "~$")):
-            if (other := found.setdefault(fold(path.stem), path)) != path:
-                raise InputError(f"{path} and {other.name} hold the same assumptions. Keep one of them.")
+        wanted = path.suffix.lower() in TABLE_SUFFIXES and not path.name.startswith((".", "~$"))
+        if wanted and (other := found.setdefault(fold(path.stem), path)) != path:
+            raise InputError(f"{path} and {other.name} hold the same assumptions. Keep one of them.")
     return found
 
 
@@ -81,24 +82,34 @@ def _read(path: Path, schema: Schema, notes: list[Note]) -> pd.DataFrame:
     return frame.assign(source=frame["source"].fillna(f"assumed in {path.name}"))
 
 
+def _respelt(path: Path, schema: Schema, shipped: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """The user's table, with each name that the shipped table has too spelt as it is there."""
+    table = _read(path, schema, notes)
+    for name in (column.name for column in schema.columns if column.kind == "text"):
+        spelling = {fold(cell): cell for cell in shipped[name].dropna()}
+        known = table[name].map(fold, na_action="ignore").map(spelling)
+        table[name] = table[name].mask(known.notna(), known)
+    return validate(table, schema, str(path))
+
+
 def _overlay_files(numbers: pd.DataFrame, own: Mapping[str, Path], notes: list[Note]) -> pd.DataFrame:
     """The shipped numbers under the user's. An unchanged copy of a row never hides a changed one."""
-    shipped, changed = {fold(name): value for name, value in numbers["value"].items()}, {}
-    for stem, path in own.items():
-        if stem in _TABLES:
-            continue
+    shipped = {fold(name): value for name, value in numbers["value"].items()}
+    changed: dict[str, str] = {}
+    for stem, path in ((stem, path) for stem, path in own.items() if stem not in _TABLES):
         try:
             rows = _read(path, NUMBERS, notes)
         except InputError as error:
-            if "name" not in str(error) or stem in set(numbers["file"]):
+            if stem in set(numbers["file"]):
                 raise
             hint = suggest(path.stem, _TABLES)
-            raise InputError(f"{error}\nIf this file is one of the tables, rename it. {hint}") from error
-        _overlay(numbers, rows, str(path))
+            raise InputError(f"{error}\nIf this file is one of the tables, rename it. {hint}") from None
+        _overlay(numbers, rows, str(path))  # refuses faults in unchanged rows too
         rows = rows[rows["value"] != rows["name"].map(fold).map(shipped)]
         for name in rows["name"]:
-            if (other := changed.setdefault(fold(name), path)) != path:
-                raise InputError(f"{path} and {other.name} both change '{name}'. Keep one of the two rows.")
+            if other := changed.get(fold(name)):
+                raise InputError(f"{path}: '{name}' is also changed in {other}. Keep one of the two rows.")
+            changed[fold(name)] = path.name
         stale = rows["source"].isin(numbers["source"])  # the shipped source does not vouch for a new value
         rows = rows.assign(source=rows["source"].mask(stale, f"assumed in {path.name}"))
         numbers = _overlay(numbers, rows, str(path))
@@ -134,12 +145,12 @@ def _misfit(row: pd.Series, shipped: pd.Series) -> str:
 
 def _cells(schema: Schema, table: pd.DataFrame) -> Iterator[tuple[str, str, str | None, str]]:
     for row in table.to_dict("records"):
-        label = "/".join(_shown(row[name]) for name in schema.key if pd.notna(row[name]))
+        label = "/".join(shown(row[name]) for name in schema.key if pd.notna(row[name]))
         for column in schema.names:
             if column not in (*schema.key, "source") and pd.notna(row[column]):
                 name = f"{schema.name}.{label}.{column}"
-                yield name, _shown(row[column]), unit_of(column) or None, row["source"]
+                yield name, shown(row[column]), unit_of(column) or None, row["source"]
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)

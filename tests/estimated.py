@@ -1,0 +1,65 @@
+"""Ingested and estimated tables, made once for all the tests that read them, and small made-up flows."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import pipeline
+from pipeline.ingest.catalogue import ingest
+from pipeline.market.assemble import build_market
+from pipeline.market.scenario import load_scenario
+from pipeline.market.stages import run_stages
+from pipeline.tables.assumptions import load_assumptions
+from pipeline.tables.files import SHIPPED
+
+ASSUMED = load_assumptions()
+REQUIRED = ("pipeline_flows", "sale_prices", "exchange_rates", "world_prices")
+
+
+_ingest = cache(ingest)
+_estimate = cache(lambda raw: run_stages(tidy(raw), ASSUMED))
+_solve = cache(lambda name, raw: solve_scenario(estimated(raw)[0], name))
+
+
+def tidy(raw=SHIPPED):
+    return _ingest(raw).tables
+
+
+def estimated(raw=SHIPPED):
+    return _estimate(raw)
+
+
+def required(raw=SHIPPED):
+    return {name: tidy(raw)[name] for name in REQUIRED}
+
+
+def solve_scenario(tables, name="baseline"):
+    scenario = load_scenario(name)
+    market, _ = build_market(tables, ASSUMED, scenario)
+    return pipeline.solve(market, window=scenario.window, step=scenario.step)
+
+
+def solved(name, raw=SHIPPED):
+    return _solve(name, raw)
+
+
+def said(notes):
+    return "\n".join(note.message for note in notes)
+
+
+def point(operator, direction, name, flow, state="SP", town=None, start="2021-01", months=12):
+    """A point's days. `flow` is one number, or one for each month."""
+    days = pd.date_range(
+        start, pd.Timestamp(start) + pd.DateOffset(months=months), inclusive="left", unit="s"
+    )
+    month = (days.year - days[0].year) * 12 + days.month - days[0].month
+    labels = {"operator": operator, "point_code": f"{operator} {name}", "point": name, "direction": direction}
+    rows = {
+        "date": days,
+        "flow_mcmd": np.broadcast_to(np.asarray(flow, float), months)[month],
+        "suspect": False,
+    }
+    return pd.DataFrame({**rows, **labels, "state": state, "municipality": town}).astype(
+        {"state": "str", "municipality": "str"}
+    )
