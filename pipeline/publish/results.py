@@ -13,6 +13,7 @@ from pipeline.market.folder import write_market
 from pipeline.market.model import Market
 from pipeline.publish.datapackage import code_version, write_package, write_table
 from pipeline.publish.folder import publishing
+from pipeline.publish.report.page import REPORT, render_report
 from pipeline.tables.notes import NOTES, Note, notes_frame
 from pipeline.tables.registry import schema_of
 from pipeline.tables.schemas.results import SCHEMAS
@@ -49,7 +50,9 @@ def publish_result(
     synthetic = bool(about["synthetic"])
     remarks = notes_frame([*notes, *market.notes])
     inputs = [schema_of(name) for name in extras]
+    page = render_report(tables, market, extras, remarks, synthetic=synthetic, provenance=about)
     with publishing(target) as stage:
+        (stage / REPORT).write_bytes(page.encode())
         for schema in SCHEMAS:
             write_table(tables[schema.name], stage, schema, synthetic=synthetic)
         write_table(remarks, stage, NOTES, synthetic=synthetic)

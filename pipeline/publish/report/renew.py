@@ -1,0 +1,46 @@
+"""Making a published result's report again, in its folder or as a file of its own."""
+
+import json
+import shutil
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.publish.datapackage import PACKAGE, listed_files, read_package
+from pipeline.publish.folder import publishing
+from pipeline.publish.reading import Published
+from pipeline.publish.report.page import REPORT, render_report
+from pipeline.publish.single import check_file, save_file
+
+
+def renew_report(published: Published, out: Path | None = None) -> Path:
+    """Write the report to `out`, or publish the folder again with it, and say where it is."""
+    own = published.folder / REPORT
+    elsewhere = out if out and out.resolve() != own.resolve() else None
+    if elsewhere:
+        check_file(elsewhere, ".html")
+    page = render_report(
+        *(published.tables, published.market, published.extras, published.tables["notes"]),
+        synthetic=published.synthetic,
+        provenance=published.provenance,
+    ).encode()
+    if elsewhere:
+        save_file(elsewhere, page, ".html")
+    elif not (own.is_file() and own.read_bytes() == page):
+        _republish(published, page)
+    return elsewhere or own
+
+
+def _republish(published: Published, page: bytes) -> None:
+    """Only the report's entry in the package changes: the tables keep their hashes and their provenance."""
+    folder, package = published.folder, published.package
+    with publishing(folder) as stage:
+        if read_package(folder) != package:
+            raise InputError(f"{folder} was published again meanwhile, with a new report.")
+        names = set(listed_files(package)) - {REPORT}
+        for path in folder.rglob("*"):
+            if (name := path.relative_to(folder).as_posix()) in names:
+                (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(path, stage / name)
+        (stage / REPORT).write_bytes(page)
+        kept = [resource for resource in package["resources"] if resource["path"] != REPORT]
+        (stage / PACKAGE).write_text(json.dumps({**package, "resources": kept}))  # `publishing` completes it
