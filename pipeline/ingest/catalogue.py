@@ -1,5 +1,6 @@
 """The data sets, finding their files in a folder, and loading them as validated tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +11,7 @@ import pandas as pd
 from pipeline.errors import InputError, listing
 from pipeline.ingest import cache
 from pipeline.ingest.dataset import Dataset, Log, Part, some
-from pipeline.ingest.documents import SIDECARS, documents, sidecars
+from pipeline.ingest.documents import SIDECARS, documents, is_web_page, sidecars
 from pipeline.ingest.merge import merge, note_gaps
 from pipeline.ingest.readers import (
     anp_flows,
@@ -118,7 +119,7 @@ def scan(path: Path | str) -> Inventory:
             found = {}
             errors += [str(error)] if one.suffix.lower() in _DATA_SUFFIXES else []
         if not found:
-            log.warn(f"{label} was not used: its header is not that of any known data set.")
+            log.warn(f"{label} was not used: {_why_unknown(one)}.")
         for file in (one, *sidecars(one)) if found else ():
             digest, size = sha256(file), file.stat().st_size
             files += [RawFile(file.relative_to(root), name, digest, size, found[name]) for name in found]
@@ -126,6 +127,14 @@ def scan(path: Path | str) -> Inventory:
         raise InputError(listing(f"{root}: some files cannot be read.", errors))
     _note_sample(files, log)
     return Inventory(root, tuple(files), tuple(log.notes))
+
+
+def _why_unknown(path: Path) -> str:
+    if not path.is_file() or not path.stat().st_size:
+        return "it is empty, as a failed download leaves it"
+    return (
+        "it is a web page, not data" if is_web_page(path) else "its header is not that of any known data set"
+    )
 
 
 def _note_sample(files: list[RawFile], log: Log) -> None:
@@ -170,14 +179,13 @@ def load(
 
 def _parts(dataset: Dataset, inventory: Inventory, folder: Path | None, log: Log) -> list[Part]:
     own = [file for file in inventory.files if file.dataset == dataset.name]
+    companions = defaultdict(list)
+    for file in (file for file in own if file.path.suffix.lower() in SIDECARS):
+        companions[file.path.with_suffix("")].append(file)
     seen: dict[tuple[str, ...], RawFile] = {}
     parts, entries, errors = [], [], []
     for file in (file for file in own if file.path.suffix.lower() not in SIDECARS):
-        beside = [
-            o
-            for o in own
-            if o.path.suffix.lower() in SIDECARS and o.path.with_suffix(file.path.suffix) == file.path
-        ]
+        beside = companions[file.path.with_suffix("")] if file.path.suffix.lower() == ".shp" else []
         hashes = tuple(one.sha256 for one in (file, *beside))
         if (twin := seen.setdefault(hashes, file)) is not file:
             log.info(f"{file.path.as_posix()} is a copy of {twin.path.as_posix()}, and was counted once.")
@@ -199,7 +207,7 @@ def _parts(dataset: Dataset, inventory: Inventory, folder: Path | None, log: Log
     return parts
 
 
-def sheets(path: Path, label: str, dataset: Dataset) -> Iterator[tuple[int, Sheet]]:
+def sheets(path: Path, label: str, dataset: Dataset, log: Log) -> Iterator[tuple[int, Sheet]]:
     """The tables of one data set in a file, each with the place of its layout. Raises if one is cut off."""
     for grid in (grid for document in documents(path, label, HEADINGS) for grid in document):
         if (match := recognise(grid, DATASETS.values())) and match.dataset is dataset:
@@ -209,14 +217,16 @@ def sheets(path: Path, label: str, dataset: Dataset) -> Iterator[tuple[int, Shee
                 raise InputError(
                     f"{sheet.label}: has a header and no rows, so it looks cut off. Get it again."
                 )
+            if not grid.ended and not sheet.remarks:
+                log.warn(f"{sheet.label} has no final line end. Check that its last row is not cut off.")
+            for sentence in skipped_rows(sheet):
+                log.info(sentence)
             yield match.layout, sheet
 
 
 def _parse(dataset: Dataset, root: Path, file: RawFile) -> cache.Parsed:
     parts, log, label = [], Log(dataset.name), file.path.as_posix()
-    for layout, sheet in sheets(root / file.path, label, dataset):
-        for sentence in skipped_rows(sheet):
-            log.info(sentence)
+    for layout, sheet in sheets(root / file.path, label, dataset, log):
         if len(frame := dataset.layouts[layout].read(sheet, log)):
             parts.append(Part(sheet.label, layout, frame))
         else:

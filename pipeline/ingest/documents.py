@@ -19,6 +19,11 @@ from pipeline.tables.workbook import ZIP_ERRORS, ZIP_MARK
 SIDECARS = (".dbf", ".shx", ".prj", ".cpg")  # the other files of a shapefile
 
 
+def is_web_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(1000).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+
+
 def sidecars(path: Path) -> list[Path]:
     if path.suffix.lower() != ".shp":
         return []

@@ -88,7 +88,7 @@ def respell(values: pd.Series, usual: tuple[str, ...] = ()) -> pd.Series:
 
 def state_code(text: str) -> str | None:
     """The two-letter code for a code, a name or IBGE's number, with or without a footnote mark."""
-    return _STATE_OF.get(fold(text)) or _STATE_OF.get(fold(unmarked(text)))
+    return _STATE_OF.get(re.sub(r"[.,]0+$", "", fold(text))) or _STATE_OF.get(fold(unmarked(text)))
 
 
 def states(sheet: Sheet, values: pd.Series) -> pd.Series:

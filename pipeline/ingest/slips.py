@@ -19,7 +19,7 @@ def check_scale(dataset: Dataset, part: Part, log: Log) -> None:
         values = values[values > 0]
         if len(values) and not 1 / _FILE_SLIP < (ratio := values.median() / typical) < _FILE_SLIP:
             message = (
-                f"{part.label}: '{name}' comes to about {values.median():.3g}, where about {typical:g} is usual. "
+                f"{part.label}: '{name}' is about {values.median():.3g}, where {typical:g} is usual. "
                 "This is likely a unit slip, a thousand times off. Give the values in the publisher's unit."
             )
             if ratio > 1 or values.nunique() >= _EVIDENCE:

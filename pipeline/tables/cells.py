@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline.errors import InputError, listing
 from pipeline.tables.header import Sheet
 from pipeline.tables.names import fold, suggest
-from pipeline.tables.numbers import BLANKS, Reading, decimal_marks, read_number, why_unread
+from pipeline.tables.numbers import BLANKS, Reading, as_whole, decimal_marks, read_number, why_unread
 from pipeline.tables.periods import PERIOD_FORMS, is_month_first, read_period
 from pipeline.tables.schema import Column
 
@@ -39,7 +39,7 @@ def typed(sheet: Sheet, columns: Mapping[str, Column], *, monthly: bool = False)
     """
     cells = {key: sheet.cells(key) if key in sheet.keys else [""] * len(sheet.rows) for key in columns}
     readings = {
-        key: {cell: read_number(cell, column.unit) for cell in set(cells[key])}
+        key: {cell: _reading(cell, column) for cell in set(cells[key])}
         for key, column in columns.items()
         if column.kind in ("number", "integer")
     }
@@ -63,6 +63,11 @@ def typed(sheet: Sheet, columns: Mapping[str, Column], *, monthly: bool = False)
         lines = [text if text.endswith((".", "?")) else f"{text}." for _, text in sorted(problems)]
         raise InputError(listing(f"{sheet.label}: some cells cannot be read.", lines))
     return pd.DataFrame(data, index=pd.Index(sheet.numbers, dtype="int64"), copy=False)
+
+
+def _reading(cell: Any, column: Column) -> Reading | None:
+    reading = read_number(cell, column.unit)
+    return as_whole(reading) if column.kind == "integer" else reading
 
 
 def _array(values: dict[Any, Any], cells: Sequence[Any], column: Column) -> Any:

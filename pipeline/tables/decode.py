@@ -1,7 +1,9 @@
 """Bytes to text: the one place that knows about encodings and line ends."""
 
 import codecs
+import re
 import unicodedata
+from contextlib import suppress
 
 from pipeline.errors import InputError
 
@@ -11,6 +13,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UTF8_ACCENT = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+_STRAY = re.compile("[\udc80-\udcff]+")
+# What other code pages look like when read as Windows-1252: no Portuguese or English has these.
+_GARBLED = re.compile(r"\ufffd|[^\x00-\x7f\xa0…–—]{4}|[a-z][‚ƒ„†‡ˆ‰‹Ž˜›Ÿ¢£Æ][a-z]")
 
 
 def decode(data: bytes, where: str, *, whole: bool = True) -> str:
@@ -26,7 +32,8 @@ def decode(data: bytes, where: str, *, whole: bool = True) -> str:
                 f"{where}: its {wide.upper()} text is cut off or damaged. Save it again."
             ) from None
     else:
-        text = _narrow(data.removeprefix(codecs.BOM_UTF8))
+        data = data if whole else data[: data.rfind(b"\n") + 1 or None]
+        text = _narrow(data.removeprefix(codecs.BOM_UTF8), where)
     if "\0" in text:
         raise InputError(f"{where}: is not text, or is damaged (it holds zero bytes). Save it again.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -45,16 +52,21 @@ def _wide_encoding(data: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else ""
 
 
-def _narrow(data: bytes) -> str:
-    try:
+def _narrow(data: bytes, where: str) -> str:
+    with suppress(UnicodeDecodeError):
         return data.decode()
-    except UnicodeDecodeError:
-        # Line by line, since rows are often added to a file by a program with another encoding.
-        return "".join(map(_line, data.splitlines(keepends=True)))
 
+    def windows(part: bytes) -> str:
+        text = part.decode("cp1252", errors="replace")
+        if garbled := _GARBLED.search(text):
+            shown = text[max(garbled.start() - 10, 0) : garbled.end() + 10]
+            raise InputError(
+                f"{where}: its encoding is not UTF-8, UTF-16 or Windows-1252 ({shown!r}). Save it as UTF-8."
+            )
+        return text
 
-def _line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+    if not _UTF8_ACCENT.search(data):
+        return windows(data)
+    # UTF-8, to which a program with the older encoding has added something.
+    mixed = data.decode(errors="surrogateescape")
+    return _STRAY.sub(lambda stray: windows(stray[0].encode(errors="surrogateescape")), mixed)

@@ -56,7 +56,7 @@ def grids(data: bytes, label: str, known: Container[str], *, head: bool = False)
     elif data.startswith(b"PAR1"):
         yield Grid(label, _parquet_rows(data, label, head), first=0)
     else:
-        text = decode(data[:_HEAD_BYTES] if head else data, label, whole=not head)
+        text = decode(data[:_HEAD_BYTES] if head else data, label, whole=not head or len(data) <= _HEAD_BYTES)
         lines = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
         separator = _separator(lines, known)
         rows = [_split(line, separator) for line in lines] if head else _text_rows(text, separator, label)

@@ -8,14 +8,12 @@ from functools import cached_property
 
 from pipeline.errors import InputError, listing
 from pipeline.tables.grid import HEAD_ROWS, Grid, Row, count_known, header_key
-from pipeline.tables.names import fold
-from pipeline.tables.numbers import read_number
+from pipeline.tables.remarks import find_remarks, words
 
-_REMARK = re.compile(
-    r"(fontes?|sources?|notas?|notes?|obs|observac\w+|elaboracao|legenda)\b[\w .]{0,12}:"
-    r"|(#+|//|\*+|\(\d\)|\[\d\]|\(\*\)) \S|\*+\w+ \S+ \S"
+_OUR_UNIT = re.compile(r"_(mcmd?|usd_mmbtu(_year)?)$")
+_ANY_UNIT = re.compile(
+    r"(_(mm?3d?|m+cmd?|bcf?[md]?|mil|d|dia|day|usd?|brl|r|mmbtu|gj|mwh|pct|percent|year))+$"
 )
-_PROSE_WORDS = 4
 
 
 @dataclass(frozen=True)
@@ -53,78 +51,32 @@ def find_header(grid: Grid, known: Container[str]) -> tuple[int, int]:
 
 
 def misspelt(key: str, absent: Collection[str]) -> str | None:
-    """The absent column that an unknown heading was probably meant to be."""
-    near = difflib.get_close_matches(key, absent, n=1, cutoff=0.8)
-    stems = [
-        name for name in absent if _same_stem(key, name) or (len(key) > 3 and sorted(key) == sorted(name))
-    ]
-    return next(iter(near + stems), None)
+    """The absent column that an unknown heading was probably meant to be.
 
-
-def _same_stem(key: str, name: str) -> bool:
-    """`capacity` or `capacity_m3d` for `capacity_mcmd`: the unit is left out, or is another."""
-    stem, _, unit = re.sub(r"_(mcmd?|usd_mmbtu(_year)?)$", r" \1", name).partition(" ")
-    other_unit = re.compile(
-        r"(_(mm?3d?|m+cmd?|bcf?[md]?|mil|d|dia|day|usd?|brl|r|mmbtu|gj|mwh|pct|percent))*"
-    )
-    size = len(stem)
-    start = key[:size] == stem or (bool(unit) and difflib.SequenceMatcher(None, key, stem).ratio() >= 0.8)
-    return start and size > 1 and bool(other_unit.fullmatch(key[size:]) or key[:size] != stem)
+    That includes `capacity` and `capacity_m3d` for `capacity_mcmd`: its unit left out, or another given.
+    """
+    names = sorted(absent)
+    stems = {_OUR_UNIT.sub("", name): name for name in names}
+    near = difflib.get_close_matches(key, names, cutoff=0.8)
+    near += [stems[stem] for stem in difflib.get_close_matches(_ANY_UNIT.sub("", key), stems, cutoff=0.8)]
+    near += [name for name in names if len(key) > 3 and sorted(key) == sorted(name)]
+    return near[0] if near else None
 
 
 def table_at(grid: Grid, top: int) -> Sheet:
     """The table whose header is the grid's row `top`."""
     header = grid.rows[top] if grid.rows else []
     body = {n: row for n, row in enumerate(grid.rows[top + 1 :], grid.first + top + 1) if _filled(row)}
-    remarks = {number: _text(body.pop(number)) for number in _remarks(body, header)}
+    remarks = {number: " ".join(words(body.pop(number))) for number in find_remarks(body, header)}
     _check_widths(grid, header, body)
     width = len(header)
     rows = [row if len(row) == width else (row + [""] * width)[:width] for row in body.values()]
-    titles = [_text(row) for row in grid.rows[:top] if _filled(row)]
+    titles = [" ".join(words(row)) for row in grid.rows[:top] if _filled(row)]
     return Sheet(grid.label, header, rows, list(body), grid.separator, titles, remarks)
 
 
 def _filled(row: Row) -> bool:
     return any(cell.strip() if isinstance(cell, str) else True for cell in row)
-
-
-def _words(row: Row) -> list[str]:
-    return [text for cell in row if (text := str(cell).strip())]
-
-
-def _text(row: Row) -> str:
-    return " ".join(_words(row))
-
-
-def _remarks(body: dict[int, Row], header: Row) -> list[int]:
-    """Rows that repeat the header, start as a footnote does, or are prose set apart at the end."""
-    columns = len(_words(header))
-    firsts = {row[0] for row in body.values()}
-    marked = {cell for cell in firsts if _REMARK.match(fold(str(cell)))}
-    found = {n for n, row in body.items() if row == header or (row[0] in marked and _sparse(row, columns))}
-    tail: list[int] = []
-    for number in reversed(body):
-        row = body[number]
-        if number not in found and not _is_prose(row, columns):
-            break
-        tail.append(number)
-        # In a table of one column, only a gap or a marked footnote above tells prose from a long name.
-        if columns > 1 or number in found or (number - 1 not in body and number != next(iter(body))):
-            found.update(tail)
-    return sorted(found)
-
-
-def _sparse(row: Row, columns: int) -> bool:
-    """Too empty to be a row of data, allowing for a sentence that its own commas have split."""
-    words = _words(row)
-    wordy = len(words) < columns and not any(map(read_number, words[1:]))
-    return len(words) == 1 or len(row) < columns or wordy
-
-
-def _is_prose(row: Row, columns: int) -> bool:
-    words = _words(row)
-    alone = len(words) == 1 or (len(row) < columns and len(words[0].split()) >= _PROSE_WORDS)
-    return alone and len(words[0].split()) >= _PROSE_WORDS + (columns == 1)
 
 
 def _check_widths(grid: Grid, header: Row, body: dict[int, Row]) -> None:

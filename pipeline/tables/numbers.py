@@ -56,12 +56,19 @@ def _dressed(text: str, unit: str) -> Reading | None:
         return Reading(math.nan)
     if currency := next((found for name, found in _CURRENCIES.items() if unit.startswith(name)), None):
         text = currency.sub("", text, count=1).strip()
-    text = re.sub(r"^\((.*)\)$", r"-\1", text).removeprefix("'")
+    text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text).removeprefix("'")
     text = re.sub(r"^\+ ", "", re.sub(r"^[-−–] ?", "-", text))
     if unit or not text.endswith("%"):
         return _digits(text)
     share = _digits(text[:-1].rstrip())
     return share and Reading(float(f"{share.value / 100:.15g}"), share.mark)
+
+
+def as_whole(reading: Reading | None) -> Reading | None:
+    """The reading of a cell that must be whole: `2.018` is a year, and `2018.0` says nothing of marks."""
+    if reading and reading.as_thousands is not None and not reading.value.is_integer():
+        return Reading(reading.as_thousands, "," if reading.mark == "." else ".")
+    return reading and Reading(reading.value)
 
 
 def decimal_marks(readings: Iterable[Reading | None]) -> set[str]:

@@ -35,6 +35,8 @@ def read_period(value: object, month_first: bool = False) -> date | None:
     """As `parse_period`, but None for what is no period."""
     if isinstance(value, date):
         return value.date() if isinstance(value, datetime) else value
+    if isinstance(value, float) and not value.is_integer():  # 2026.1 could be January or October
+        return None
     try:
         found = _from_parts(_parts(value), month_first)
     except (ValueError, KeyError, OverflowError):

@@ -71,6 +71,6 @@ def unused_columns(sheet: Sheet, known: Collection[str]) -> list[str]:
 
 def skipped_rows(sheet: Sheet) -> list[str]:
     return [
-        f"{sheet.label}, row {number}: skipped as a footnote or a repeated header: '{text[:100]}'."
+        f"{sheet.label}, row {number}: skipped, since it is not a row of data: '{text[:100]}'."
         for number, text in sheet.remarks.items()
     ]

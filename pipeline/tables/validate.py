@@ -65,13 +65,14 @@ def _repeats(frame: pd.DataFrame, key: list[str]) -> Iterator[tuple[int, str]]:
         first: dict[str, int] = {}
         for place, row in zip(np.flatnonzero(twice), frame.loc[twice, key].to_numpy(object), strict=True):
             shown = ", ".join(f"{name} {_show(value)}" for name, value in zip(key, row, strict=True))
-            if first.setdefault(shown, place) != place:
+            if first.setdefault(shown, int(place)) != place:
                 yield int(place), f"repeats row {frame.index[first[shown]]} ({shown}). Keep one of them."
 
 
 def problems(frame: pd.DataFrame, schema: Schema) -> list[str]:
     """Everything that is wrong with the frame, with rows named by their index labels."""
-    whole, rows = [], []
+    whole: list[str] = []
+    rows: list[tuple[int, str]] = []
     for column in schema.columns:
         if column.name not in frame:
             whole += [] if column.optional else [f"column '{column.name}' is missing. Add it."]

@@ -14,6 +14,8 @@ from filelock import FileLock, Timeout
 
 from pipeline.errors import InputError
 from pipeline.ingest.catalogue import DATASETS, is_sample_file, sheets
+from pipeline.ingest.dataset import Log
+from pipeline.ingest.documents import is_web_page
 from pipeline.ingest.download.layers import read_layer
 from pipeline.ingest.download.links import find_links, local_names
 from pipeline.ingest.download.sources import Source, read_plan
@@ -135,7 +137,7 @@ class _Folder:
                 _check_content(part, address, source.dataset)
                 if present and not ours:
                     shutil.copy2(target, kept := target.with_name(f".{target.name}.{present[:8]}.replaced"))
-                    message = f"The file that was there had been edited or put there by hand. It is kept as {kept.name}."
+                    message = f"{name} had been edited or placed by hand, and is kept as {kept.name}."
                 with atomic_write(target) as temporary:
                     part.replace(temporary)
         finally:
@@ -152,12 +154,11 @@ class _Folder:
 
 
 def _check_content(part: Path, address: str, dataset: str) -> None:
-    with part.open("rb") as file:
-        if file.read(500).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-            raise InputError(
-                f"{address}: sent an HTML page in place of data. Run again later, or check the address."
-            )
-    if not list(sheets(part, address, DATASETS[dataset])):
+    if is_web_page(part):
+        raise InputError(
+            f"{address}: sent an HTML page in place of data. Run again later, or check the address."
+        )
+    if not list(sheets(part, address, DATASETS[dataset], Log(dataset))):
         raise InputError(
             f"{address}: its header is not that of {DATASETS[dataset].description}. Check the address."
         )

@@ -128,7 +128,7 @@ def _chunks(response: requests.Response, size: int) -> Iterator[bytes]:
         size += len(chunk)
         if max(size, promised) > MAX_FILE_BYTES:
             raise InputError(
-                f"{response.url}: is past the size limit of {MAX_FILE_BYTES / 1e6:,.0f} MB. Check the address."
+                f"{response.url}: is past the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB. Check the address."
             )
         yield chunk
 

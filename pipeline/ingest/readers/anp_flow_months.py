@@ -94,7 +94,7 @@ def _check_whole(months: dict[np.datetime64, Part], log: Log) -> None:
         around = [names[near] for near in (month - 1, month + 1) if near in names]
         usual = set.intersection(*map(set, around)) if around else set()
         if absent := sorted(around[0][code] for code in usual - names[month].keys()):
-            message = f"{part.label} lacks {len(absent)} of the {len(usual)} points of the months beside it: {some(absent)}."
+            message = f"{part.label} lacks {len(absent)} points of the months beside it: {some(absent)}."
             if len(absent) > max(_CUT_SHARE * len(usual), 2):
                 raise InputError(f"{message} It looks cut off. Get it again, or remove it.")
             log.warn(f"{message} They were not filled in. If the file is cut off, get it again.")
@@ -116,7 +116,7 @@ def _suspect(flows: pd.DataFrame, point: pd.Series, log: Log) -> pd.Series:
         week = slice(max(at - 3, 0), at + 3)
         spike[at] = flow[at] > _SPIKE_WEEK * flow.loc[week][spell.loc[week] == spell[at]].median()
     slip = (spike & (flow > SLIP * ever)) | (~spike & (flow > _MOST_MCMD))
-    slip |= spell.map(_slipped(level, owner)) & (flow > 0)
+    slip |= spell.map(_slipped(level, days.max(), owner)) & (flow > 0)
     kinds = {
         "about a thousand times off, a likely unit slip": slip,
         "far above the point's other days": spike & ~slip,
@@ -131,7 +131,7 @@ def _suspect(flows: pd.DataFrame, point: pd.Series, log: Log) -> pd.Series:
     return slip | spike | (flow < 0)
 
 
-def _slipped(level: pd.Series, point: pd.Series) -> pd.Series:
+def _slipped(level: pd.Series, peak: pd.Series, point: pd.Series) -> pd.Series:
     """The months a thousand times off the level of a point that had been steady until then."""
     lowest, highest = (
         getattr(level.groupby(point), end)().groupby(point).shift() for end in ("cummin", "cummax")
@@ -141,4 +141,4 @@ def _slipped(level: pd.Series, point: pd.Series) -> pd.Series:
         & (highest < _SPIKE_WEEK * lowest)
         & (level.groupby(point).cumcount() > 2)
     )
-    return steady & (level > 0) & ((level > 2 * SLIP * highest) | (level < lowest / SLIP / 2))
+    return steady & (level > 0) & ((level > 2 * SLIP * highest) | (peak < lowest / SLIP))

@@ -1,4 +1,4 @@
-"""ANP's daily flows at transport points: a file a month, a row for each shipper and variable, a column a day."""
+"""ANP's daily flows at transport points: a file a month, a row a shipper and variable, a column a day."""
 
 import difflib
 import re
@@ -69,7 +69,7 @@ def _realised(sheet: Sheet, log: Log) -> Sheet:
         lines = [
             f"row {row}: '{name}'" for row, name in zip(sheet.numbers, names, strict=True) if name in odd
         ]
-        heading = f"{sheet.label}: a variable is misspelt or in another unit. Did you mean 'Volume Realizado (mil m³)'?"
+        heading = f"{sheet.label}: misspelt, or in another unit. Did you mean 'Realizado (mil m³)'?"
         raise InputError(listing(heading, lines, most=10))
     both = zip(
         sheet.cells("nome_instalacao_gasoduto"), sheet.cells("codigo_instalacao_gasoduto"), strict=True
@@ -147,9 +147,7 @@ def _sum_shippers(
     at, day = np.nonzero(~np.isnan(totals))
     if blank := np.isnan(totals).sum():
         names = some(points["point"][np.isnan(totals).any(axis=1)])
-        log.warn(
-            f"{label}: {blank:,} point-days are blank for every shipper, at {names}. They are left out, not zero."
-        )
+        log.warn(f"{label}: {blank:,} point-days are blank for every shipper, so left out, at {names}.")
     frame = points[[*_POINT, "operator", "point", "pipeline", "municipality", "state"]].iloc[at]
     shipper = shippers.astype("str").take(largest[at, day])
     return frame.assign(

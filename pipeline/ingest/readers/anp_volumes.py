@@ -22,13 +22,11 @@ def _gas(sheet: Sheet, wanted: dict[str, str], log: Log) -> pd.DataFrame:
     rows["month"] = months(sheet, rows.pop("year"), rows["month"])
     product = rows.pop("product").fillna("")
     if (other := product.map(fold) != "gas natural").any():
-        log.warn(
-            f"{sheet.label}: {other.sum():,} rows of other products were left out: {some(product[other].unique())}."
-        )
+        log.warn(f"{sheet.label}: left out {other.sum():,} rows of {some(product[other].unique())}.")
     rows = rows[~other]
     if (unpublished := rows["month"] > rows["month"][rows["volume"].fillna(0) != 0].max()).any():
         log.info(
-            f"{sheet.label}: months from {rows['month'][unpublished].min():%Y-%m} are all 0, so not yet published."
+            f"{sheet.label}: from {rows['month'][unpublished].min():%Y-%m} all is 0, so not yet published."
         )
     rows = rows[~unpublished]
     return rows.assign(volume_mcmd=rows["volume"] / 1000 / rows["month"].dt.days_in_month)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pipeline.ingest.dataset import Dataset, Layout, Log, Part
+from pipeline.errors import InputError
+from pipeline.ingest.dataset import Dataset, Layout, Log, Part, some
 from pipeline.ingest.fields import columns, respell, states
 from pipeline.ingest.merge import merge_as
 from pipeline.tables.header import Sheet
@@ -21,6 +22,7 @@ _WANTED = {
     "gas_natural_mm3_dia_total": "gross_mcmd:number",  # ANP's "Mm³" is a thousand m³
     "volume_gas_royalties_m3_mes": "royalty_mcmd:number",  # also thousand m³, whatever the heading says
 }
+_MOST_A_WELL = 30_000  # thousand m³ a day, about ten times the best
 _FIELDS = BY_NAME["field_production"]
 _WELLS = replace(
     _FIELDS, columns=(*_FIELDS.columns, Column("well", "text", "")), key=("month", "well", "field")
@@ -29,6 +31,11 @@ _WELLS = replace(
 
 def read(sheet: Sheet, log: Log) -> pd.DataFrame:
     rows = columns(sheet, _WANTED)
+    if len(slips := rows.index[rows["gross_mcmd"] > _MOST_A_WELL]):
+        raise InputError(
+            f"{sheet.label}, rows {some(slips)}: no well gives so much gas. This is likely a unit slip, "
+            "a thousand times off. Give thousand m³ a day."
+        )
     return rows.assign(
         state=states(sheet, rows["state"]),
         gross_mcmd=rows["gross_mcmd"] / 1000,

@@ -21,7 +21,10 @@ def read(sheet: Sheet, log: Log) -> pd.DataFrame:
             f"{sheet.label}: its year is not known. Keep the title '2022 - 10³ tep' above the header."
         )
     rows = columns(sheet, {"conta": "account", "gas_natural": "gas_ktoe:number"}).dropna(subset="gas_ktoe")
-    return rows.assign(year=int(years[0]), account=rows["account"].map(fold, na_action="ignore"))
+    return rows.assign(
+        year=int(years[0]),
+        account=rows["account"].map(fold, na_action="ignore").replace("–", "-", regex=True),
+    )
 
 
 DATASETS = (

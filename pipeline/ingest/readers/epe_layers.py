@@ -23,6 +23,7 @@ def read_plants(sheet: Sheet, log: Log) -> pd.DataFrame:
     rows = rows.assign(
         ceg=ceg_core(rows["ceg"]), latitude=[p.y for p in points], longitude=[p.x for p in points]
     )
+    rows["plant"] = rows["plant"].fillna("unnamed")
     if (unusable := rows["ceg"].isna() | rows["ceg"].duplicated()).any():
         log.info(
             f"{sheet.label}: left out {some(rows['plant'][unusable])}, whose CEG code is blank or repeated."

@@ -21,13 +21,18 @@ _PRICES = {
 }
 
 
+def _has_months(sheet: Sheet, place: int) -> bool:
+    months = [read_period(row[place]) for row in sheet.rows[:12]]
+    return sum(month is not None and month.day == 1 for month in months) > len(months) / 2
+
+
 def read(sheet: Sheet, log: Log) -> pd.DataFrame:
     captions = len(
         list(takewhile(lambda cell: read_number(cell) is None, sheet.cells("crude_oil_brent")[:2]))
     )
     sheet = sheet.where([place >= captions for place in range(len(sheet.rows))])
     # The column of months has no heading.
-    dated = [at for at in range(len(sheet.header)) if any(read_period(row[at]) for row in sheet.rows[:3])]
+    dated = [at for at in range(len(sheet.header)) if _has_months(sheet, at)]
     if not dated:
         raise InputError(
             f"{sheet.label}: no column holds months such as 2022M01. Use the monthly Pink Sheet."

@@ -13,10 +13,12 @@ from pipeline.tables.periods import MONTH_NAMES
 
 _HEADER = (
     "Código da Instalação de Transporte;Nome da Instalação de Transporte;Nome da Instalação de Gasoduto;"
-    "Código da Instalação de Gasoduto;Tipo da Instalação {of} Gasoduto;Nome do Município da Instalação de Gasoduto;"
+    "Código da Instalação de Gasoduto;Tipo da Instalação {of} Gasoduto;"
+    "Nome do Município da Instalação de Gasoduto;"
     "Nome da UF da Instalação de Gasoduto;Nome do Operador da Instalação de Gasoduto;"
     "Código do Operador da Instalação de Gasoduto;Nome do Carregador que usa a Instalação de Gasoduto;"
-    "Código do Carregador que usa a Instalação de Gasoduto;Nome do Contrato da Instalação {of} Gasoduto;Nome da {variable}"
+    "Código do Carregador que usa a Instalação de Gasoduto;"
+    "Nome do Contrato da Instalação {of} Gasoduto;Nome da {variable}"
 )
 _OPERATORS = {
     "NTS": "Nova Transportadora do Sudeste S.A. - NTS",

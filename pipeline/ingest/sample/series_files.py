@@ -18,7 +18,9 @@ _POWER = ("thermal", "baseload")
 
 
 def price_files(world: World) -> Files:
-    series, points, sales, basins = world.series, world.points, [], []
+    series, points = world.series, world.points
+    sales: list[list] = []
+    basins: list[list] = []
     local = series.mul(series["brl_per_usd"], axis=0)
 
     def add(rows: list, labels: list[str], price: pd.Series, volume: pd.Series) -> None:
@@ -179,7 +181,9 @@ def upstream_files(world: World) -> Files:
         delimited(marked("ANO;MÊS;PRODUTO;OPERAÇÃO COMERCIAL;IMPORTADO;DISPÊNDIO", rows)),
     )
 
-    wellhead = (series["brent"] * sizing["wellhead_share_of_brent"]).groupby(series.index.year).mean()
+    wellhead = (
+        (series["brent"] * sizing["wellhead_share_of_brent"]).groupby(series.index.year).mean().round(2)
+    )
     rows = [
         [name, year, price]
         for name in sorted({name for name, _ in where.values()})
@@ -215,7 +219,8 @@ def _wells(world: World, output: pd.Series, where: dict[str, tuple[str, str]]) -
             ]
             files[location.title()] += wells
             files["Presal"] += wells if basin == "Santos" else []
-    header = "Estado;Bacia;Nome Poço ANP;Campo;Operador;Período;Gás Natural (Mm³/dia) Total;Volume Gás Royalties (m³/mês)"
+    header = "Estado;Bacia;Nome Poço ANP;Campo;Operador;Período;"
+    header += "Gás Natural (Mm³/dia) Total;Volume Gás Royalties (m³/mês)"
     return archive(
         {
             f"{month:%Y_%m}_producao_{name}.csv": delimited(marked(header, rows))

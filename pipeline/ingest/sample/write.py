@@ -24,9 +24,9 @@ _WRITERS = (
 _README = """\
 # Synthetic sample
 
-**The numbers in the publishers' folders here are invented.** `gasmarket sample DIR` generates them from a seed.
-They follow the layouts of ANP, MME, EPE, ONS, IBGE, the World Bank and the Federal Reserve, and are sized from
-published totals, but none is an observation. Pipeline routes and state outlines are coarse sketches.
+**The numbers in the publishers' folders here are invented.** `gasmarket sample DIR` generates them from a
+seed. They follow the layouts of ANP, MME, EPE, ONS, IBGE, the World Bank and the Federal Reserve, and are
+sized from published totals, but none is an observation. Routes and outlines are coarse sketches.
 
 Each file holds the words `gasmarket synthetic sample`, and any result that rests on one is marked synthetic.
 For real data, run `gasmarket download --raw-dir DIR` with another folder.
