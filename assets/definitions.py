@@ -6,6 +6,7 @@ from pathlib import Path
 import dagster as dg
 
 from assets.automation import monthly_schedule, raw_files_sensor, scenario_files_sensor
+from assets.ensemble import ENSEMBLE_JOB, ensemble
 from assets.graph.scenarios import SCENARIO_ASSETS
 from assets.graph.tables import TABLE_ASSETS
 from assets.resources import Inputs, Outputs
@@ -22,8 +23,8 @@ def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -
         scenario_files=[str(path) for path in scenario_files],
     )
     return dg.Definitions(
-        assets=assets,
-        jobs=[job],
+        assets=[*assets, ensemble],
+        jobs=[job, ENSEMBLE_JOB],
         schedules=[monthly_schedule(settings)],
         sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
         resources={"inputs": inputs, "outputs": Outputs(out=str(settings.out))},

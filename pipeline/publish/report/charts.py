@@ -37,9 +37,9 @@ def colours(names: Iterable[str], fixed: Mapping[str, str] | None = None) -> dic
     return {name: colour or next(free, GREY) for name, colour in given.items()}
 
 
-def size_for(count: int) -> str:
+def size_for(count: int, four: str = "half") -> str:
     """The width at which so many panels fill their rows."""
-    return {1: "wide", 2: "half", 4: "half"}.get(count, "third")
+    return {1: "wide", 2: "half", 4: four}.get(count, "third")
 
 
 def legend(entries: Iterable[tuple[str, str, str]]) -> Markup:

@@ -48,7 +48,7 @@ def _link_charts(view: View, names: list[str]) -> list[Markup]:
     flow, capacity, full = (
         view.wide(view.links, "element", column) for column in ("flow_mcmd", "capacity_mcmd", "congested")
     )
-    size = "quarter" if len(names) == 4 else size_for(len(names))
+    size = size_for(len(names), "quarter")
     return [
         chart(
             name,

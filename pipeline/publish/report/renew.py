@@ -1,38 +1,48 @@
-"""Making a published result's report again, in its folder or as a file of its own."""
+"""Making the report of a published result or ensemble again, in its folder or as a file of its own."""
 
 import json
 import shutil
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.publish.datapackage import PACKAGE, listed_files, read_package
+from pipeline.publish.datapackage import PACKAGE, Package, listed_files, read_package
+from pipeline.publish.ensemble import KIND, read_ensemble
 from pipeline.publish.folder import publishing
-from pipeline.publish.reading import Published
+from pipeline.publish.reading import read_result
+from pipeline.publish.report.fans import render_ensemble
 from pipeline.publish.report.page import REPORT, render_report
 from pipeline.publish.single import check_file, save_file
 
 
-def renew_report(published: Published, out: Path | None = None) -> Path:
+def renew_report(folder: Path, out: Path | None = None) -> Path:
     """Write the report to `out`, or publish the folder again with it, and say where it is."""
-    own = published.folder / REPORT
+    own = folder / REPORT
     elsewhere = out if out and out.resolve() != own.resolve() else None
     if elsewhere:
         check_file(elsewhere, ".html")
-    page = render_report(
-        *(published.tables, published.market, published.extras, published.tables["notes"]),
-        synthetic=published.synthetic,
-        provenance=published.provenance,
-    ).encode()
+    package, text = _render(folder)
+    page = text.encode()
     if elsewhere:
         save_file(elsewhere, page, ".html")
     elif not (own.is_file() and own.read_bytes() == page):
-        _republish(published, page)
+        _republish(folder, package, page)
     return elsewhere or own
 
 
-def _republish(published: Published, page: bytes) -> None:
+def _render(folder: Path) -> tuple[Package, str]:
+    if (package := read_package(folder)) and package["gasmarket"].get("kind") == KIND:
+        ensemble = read_ensemble(folder, package)
+        return package, render_ensemble(ensemble.tables, ensemble.provenance)
+    result = read_result(folder)
+    return result.package, render_report(
+        *(result.tables, result.market, result.extras, result.tables["notes"]),
+        synthetic=result.synthetic,
+        provenance=result.provenance,
+    )
+
+
+def _republish(folder: Path, package: Package, page: bytes) -> None:
     """Only the report's entry in the package changes: the tables keep their hashes and their provenance."""
-    folder, package = published.folder, published.package
     with publishing(folder) as stage:
         if read_package(folder) != package:
             raise InputError(f"{folder} was published again meanwhile, with a new report.")

@@ -31,7 +31,7 @@ def percent(share: float) -> Number:
     """Only none is 0%, and only all is 100%."""
     if not math.isfinite(share):
         return Number("–")
-    return Number("<1%" if 1e-9 < share < 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}")
+    return Number("<1%" if 1e-9 < share <= 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}")
 
 
 def counted(count: int, noun: str) -> str:

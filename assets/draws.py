@@ -1,0 +1,64 @@
+"""A scenario's ensemble from the raw files, for the command and the asset alike. It imports no Dagster."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from assets.handover import market_files
+from assets.store import Store
+from pipeline.analysis.ensemble.prepare import PLAN_INPUTS, scenario_plan
+from pipeline.ingest.catalogue import DATASETS, load, require
+from pipeline.market.assemble import in_force
+from pipeline.market.scenario import Scenario
+from pipeline.market.stages import STAGES
+from pipeline.publish.ensemble import Ensemble, check_request, run_ensemble
+
+
+def scenario_ensemble(
+    store: Store,
+    scenario: Scenario,
+    target: Path,
+    *,
+    draws: int,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int], None],
+) -> Ensemble:
+    check_request(target.resolve(), draws, workers, scheduler)
+    if not scenario.market:
+        _make_tables(store)
+    plan = scenario_plan(
+        {} if scenario.market else store.tables(PLAN_INPUTS), store.assumptions, scenario, seed
+    )
+    own = {f"scenarios/{scenario.path.name}": scenario.sha256, **market_files(scenario)}
+    notes, provenance = [], {"inputs": own}
+    if not scenario.market:
+        notes = [*store.inventory.notes, *store.notes([*DATASETS, *(stage.name for stage in STAGES)])]
+        provenance["inputs"] |= store.inputs
+    assumptions = in_force(store.assumptions, scenario)
+    listed = assumptions.frame()
+    if scenario.market:  # nothing was estimated, so only the draws' own numbers apply
+        listed = listed[listed["name"].isin(list(plan.uncertainty.numbers))]
+    provenance |= {
+        "description": plan.market.description,
+        "synthetic": plan.market.synthetic or (not scenario.market and store.inventory.synthetic),
+        "assumptions": dict(assumptions.files),
+    }
+    return run_ensemble(
+        *(plan, draws, target),
+        workers=workers,
+        scheduler=scheduler,
+        assumptions=listed,
+        notes=notes,
+        provenance=provenance,
+        progress=progress,
+    )
+
+
+def _make_tables(store: Store) -> None:
+    """Make whatever no earlier run has left in the store."""
+    require(store.inventory)
+    for name in (name for name in DATASETS if store.find(name) is None):
+        store.save(name, *load(name, store.inventory, store.shelf("parsed", store.raw_dir.resolve())))
+    for stage in (stage for stage in STAGES if store.find(stage.name) is None):
+        store.save(stage.name, *stage.run(store.tables((*stage.needs, *stage.uses)), store.assumptions))

@@ -1,0 +1,1 @@
+"""Ensembles: many seeded draws of one market, each solved and certified."""

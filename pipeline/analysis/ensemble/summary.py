@@ -1,0 +1,68 @@
+"""Exact quantiles and probabilities over any number of draws, in bounded memory."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from pipeline.analysis.ensemble.plan import Plan
+from pipeline.tables.schemas.ensemble import EVENTS, FILES, LEVELS, QUANTITIES
+
+SLAB_FIGURES = 1_000_000  # held at once
+_STATISTICS = ("mean", *LEVELS, "probability")
+
+
+class Summary:
+    """Draws arrive in blocks, which are stored turned over. A cell's values are then one read from each."""
+
+    def __init__(self, plan: Plan, scratch: IO[bytes]) -> None:
+        self._plan, self._scratch = plan, scratch
+        self._kept = [place for place, column in enumerate(plan.columns) if column[0] in QUANTITIES]
+        self._cells = plan.market.calendar.periods * len(self._kept)
+        self._blocks: list[int] = []  # the draws in each
+
+    def add(self, values: np.ndarray) -> None:
+        """Certified draws by periods by the plan's columns."""
+        self._scratch.write(values[:, :, self._kept].reshape(len(values), self._cells).T.tobytes())
+        self._blocks.append(len(values))
+
+    def _slabs(self) -> Iterator[np.ndarray]:
+        """Some cells by all draws."""
+        draws = sum(self._blocks)
+        height = max(SLAB_FIGURES // draws, 1)
+        for first in range(0, self._cells, height):
+            slab, done = np.empty((min(height, self._cells - first), draws)), 0
+            for count in self._blocks:
+                self._scratch.seek(slab.itemsize * (done * self._cells + first * count))
+                part = np.frombuffer(self._scratch.read(slab.itemsize * len(slab) * count))
+                slab[:, done : done + count] = part.reshape(len(slab), count)
+                done += count
+            yield slab
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`quantiles` and `probabilities`. Neither has rows if no draw was certified."""
+        if not sum(self._blocks):
+            return {name: pd.DataFrame(columns=FILES[name].names) for name in ("quantiles", "probabilities")}
+        plan, dates = self._plan, self._plan.market.calendar.dates
+        columns = pd.DataFrame(
+            [plan.columns[place] for place in self._kept], None, ["quantity", "element", "kind"]
+        )
+        frame = pd.DataFrame({"period": dates}).merge(columns, how="cross").assign(scenario=plan.scenario)
+        frame[list(_STATISTICS)] = np.concatenate([_statistics(slab) for slab in self._slabs()])
+        undrawn = (
+            plan.drawn_figures(plan.market, np.ones(len(dates))),
+            plan.solved_figures(plan.solve(plan.market)),
+        )
+        frame["undrawn"] = np.hstack(undrawn)[:, self._kept].ravel()
+        events = frame.assign(event=frame["quantity"].map(EVENTS)).dropna(subset="event")
+        return {
+            "quantiles": frame[FILES["quantiles"].names],
+            "probabilities": events[FILES["probabilities"].names],
+        }
+
+
+def _statistics(slab: np.ndarray) -> np.ndarray:
+    slab.sort(axis=1)  # in place, and far quicker than selecting each quantile from unsorted rows
+    quantiles = np.quantile(slab, list(LEVELS.values()), axis=1)
+    return np.column_stack([slab.mean(axis=1), *quantiles, (slab > 0).mean(axis=1)])
