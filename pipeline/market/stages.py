@@ -7,7 +7,7 @@ from pipeline.estimate import ldc_curves, ldc_history, prices, reconcile, refine
 from pipeline.network import balance, classify, flows, lines, links, sites
 from pipeline.tables.assumptions import Assumptions
 from pipeline.tables.notes import Note
-from pipeline.tables.stage import Tables
+from pipeline.tables.stage import Made, Stage, Tables
 from pipeline.tables.validate import validate
 
 STAGES = (
@@ -27,18 +27,24 @@ STAGES = (
 )
 
 
+def run_stage(stage: Stage, tables: Tables, assumptions: Assumptions) -> Made:
+    """One stage's table, validated and past its blocking checks."""
+    if absent := [name for name in stage.needs if name not in tables]:
+        raise InputError(f"'{stage.name}' needs {', '.join(absent)}. Add the files to the raw folder.")
+    given = {name: tables[name] for name in (*stage.needs, *stage.uses) if name in tables}
+    frame, notes = stage.run(given, assumptions)
+    validate(frame, stage.schema, stage.name)
+    for check in stage.checks:
+        if check.blocking and (offenders := check.offenders(frame, assumptions)):
+            raise InputError(listing(f"'{stage.name}' fails its check {check.name}:", offenders))
+    return frame, notes
+
+
 def run_stages(tables: Tables, assumptions: Assumptions) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """The tables given and those made from them, each validated and past its blocking checks."""
+    """The tables given, and all those made from them."""
     made = dict(tables)
     notes: list[Note] = []
     for stage in STAGES:
-        if absent := [name for name in stage.needs if name not in made]:
-            raise InputError(f"'{stage.name}' needs {', '.join(absent)}. Add the files to the raw folder.")
-        given = {name: made[name] for name in (*stage.needs, *stage.uses) if name in made}
-        frame, own = stage.run(given, assumptions)
-        validate(frame, stage.schema, stage.name)
-        for check in stage.checks:
-            if check.blocking and (offenders := check.offenders(frame, assumptions)):
-                raise InputError(listing(f"'{stage.name}' fails its check {check.name}:", offenders))
-        made[stage.name], notes = frame, notes + own
+        made[stage.name], own = run_stage(stage, made, assumptions)
+        notes += own
     return made, notes

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.estimated import solved
+from pipeline.tables.files import SHIPPED
+from tests.estimated import estimated, solve_scenario, solved
 
 
 @pytest.fixture(params=["sample_raw", "real_raw"])
@@ -81,3 +82,10 @@ def test_a_dominant_producer_sells_less_for_more(run):
     )
     assert dominant < plain - 1
     assert (prices(run("dominant_producer")).mean() > prices(run("baseline")).mean() + 1).all()
+
+
+def test_the_manuals_example_solves(tmp_path):
+    page = (SHIPPED.parent / "docs" / "scenarios.md").read_text("utf-8")
+    (tmp_path / "example.toml").write_text(page.split("```toml")[1].split("```")[0], encoding="utf-8")
+    result = solve_scenario(estimated()[0], tmp_path / "example.toml")
+    assert result.contracts["taken_mcm"].max() == pytest.approx(600)
