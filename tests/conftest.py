@@ -17,3 +17,11 @@ def real_raw():
     if not folder.is_dir():
         pytest.skip("the publishers' real files are not here: set GASMARKET_REAL_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keep the tests out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GASMARKET_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -26,6 +26,8 @@ SERIES = {
     "level": ("storage", "storage", "level_mcm"),
     "value": ("contracts", "contract", "value_usd_mmbtu"),
     "added": ("investment", "element", "added_mcmd"),
+    "lowest": ("price_ranges", "hub", "lowest_usd_mmbtu"),
+    "highest": ("price_ranges", "hub", "highest_usd_mmbtu"),
 }
 
 
@@ -289,7 +291,7 @@ KNOWN = {
         ),
         {"price H": [4, 4], "produced Import": [12, 12], "value Deal": [-2, -2]},
     ),
-    # Derived: the cap allows 8 a day on average, and Hotelling's rule makes the price the same in both months.
+    # Derived: the cap allows 8 a day on average, and by Hotelling's rule the two prices are equal.
     "cumulative_cap": (
         *case(
             periods=2,

@@ -32,12 +32,13 @@ STEPS = {
 # Why a term with this sign (True for positive) is no error.
 REASONS = {
     ("ramp", True): (
-        "{} cannot change its output freely. More now would mean more in a neighbouring period too, when that "
-        "gas is worth less than it costs. The price covers that loss, so it can pass every source's cost."
+        "{} cannot change its output freely. More now would mean more in a neighbouring period too, when "
+        "that gas is worth less than it costs. The price covers that loss, so it can pass every source's cost."
     ),
     ("ramp", False): (
         "{} cannot change its output freely. It produces more now than this period calls for, because of the "
-        "output that it has or needs in a neighbouring period. That can bring the price below cost, even to zero."
+        "output that it has or needs in a neighbouring period. That can bring the price below cost, "
+        "even to zero."
     ),
     ("contract", True): "The cap of {} binds, so gas used now is gas that cannot be sold in another period.",
     ("contract", False): "The minimum of {} binds: its gas is paid for whether it is taken or not.",
@@ -98,11 +99,12 @@ def _full_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[
         origin, destination = (
             market.links.text[end][market.links.position[name]] for end in ("origin", "destination")
         )
-        state = f"full at {flow:.2f} million m³/day" if flow else "closed"
+        use = f"full at {flow:.2f} million m³/day" if flow else "closed"
+        state = f"{name} is {use}, with a rent of {rent:.2f}"
         if hub == destination:
-            yield f"{name} is {state}, so no more of {origin}'s cheaper gas can reach {hub}. Its rent is {rent:.2f}."
+            yield f"{state}, so no more of {origin}'s cheaper gas can reach {hub}."
         elif hub == origin:
-            yield f"{name} is {state}, so {destination}'s higher price does not pull this one up. Its rent is {rent:.2f}."
+            yield f"{state}, so {destination}'s higher price does not pull this one up."
 
 
 def _range(ranges: pd.DataFrame, hub: str) -> Iterator[str]:
@@ -114,5 +116,6 @@ def _range(ranges: pd.DataFrame, hub: str) -> Iterator[str]:
                 "Other prices clear the market too: solve with --price-ranges for the lowest and the highest."
             )
         else:
-            extent = f"Any price from {low:.2f} {'upwards' if pd.isna(high) else f'to {high:.2f}'} can clear the market."
+            top = "upwards" if pd.isna(high) else f"to {high:.2f}"
+            extent = f"Any price from {low:.2f} {top} can clear the market."
         yield f"This price is not unique: supply and demand meet on a step. {extent}"

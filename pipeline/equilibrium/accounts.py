@@ -102,7 +102,7 @@ def _accounts(market: Market, o: Outcome, bids: Bids, expansion: dict[str, np.nd
 
 
 def _consumer_surplus(market: Market, bids: Bids, delivered: np.ndarray) -> np.ndarray:
-    """The area left of each demand curve from the price paid up to the shortage price, plus gains on stock sold."""
+    """The area beside each curve from the price paid up to the shortage price, plus gains on stock sold."""
     consumer, sloping = bids.consumer.group, bids.lower < bids.upper
     # Each piece is at its upper bound below `start`, and at its lower bound above `end`.
     start, end = (

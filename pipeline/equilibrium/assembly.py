@@ -1,4 +1,4 @@
-"""The market's agents and network written onto a Sheet. Each feature is written here, once, for all back ends.
+"""The market's agents and network written onto a Sheet. Each feature is written here, once.
 
 The `hub` and `point` rows are the shared constraints (4.6); the others are agents' own sets X (4.5).
 """

@@ -85,13 +85,13 @@ def _best_reply(
     gain: np.ndarray,
     size: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Zero when the amount is at its most if more would gain, at its least if more would lose, and in bounds."""
+    """Zero when the amount is in bounds: at its most if more would gain, at its least if it would lose."""
     size = _size(amount) if size is None else size
     return np.minimum(np.maximum(gain, (least - amount) / size), (most - amount) / size)
 
 
 class Certifier:
-    """`added` is the capacity that investment added, and `invest` asks whether that was the best choice."""
+    """`added` is the capacity that investment added. `check(invest=True)` asks if it was the best choice."""
 
     def __init__(self, market: Market, added: Added | None = None) -> None:
         self.market, self.added = market, added
@@ -277,7 +277,7 @@ class Certifier:
         yield "a shortfall costs its penalty", names, _either(short / _size(least), differ(penalty, -value))
 
     def _investment(self, window: Window, o: Outcome, added: Added, invest: bool) -> Iterator[Condition]:
-        """Rents pay for expansion: over the horizon, they fall short of its cost only where nothing is added."""
+        """Over the horizon, rents fall short of the cost of expansion only where nothing is added."""
         market = self.market
         rents = {"links": o.link_rent, "points": o.point_rent, "sources": o.capacity_rent}
         if invest:

@@ -18,7 +18,7 @@ _MOST_TILINGS = 32
 
 
 class Compiled:
-    """With `added`, capacity is settled; without, the program chooses it. `tilings` may outlive the market."""
+    """With `added`, capacity is settled; without, the program chooses it. Markets may share `tilings`."""
 
     def __init__(self, market: Market, added: Added | None = None, tilings: Tilings | None = None) -> None:
         self.market = market

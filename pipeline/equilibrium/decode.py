@@ -1,4 +1,4 @@
-"""Reading a back end's vectors as an Outcome, without the noise and the pointless flows that solvers leave."""
+"""Reading a back end's vectors as an Outcome, without the noise and pointless flows that solvers leave."""
 
 from functools import cached_property
 from itertools import islice

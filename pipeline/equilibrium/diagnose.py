@@ -61,9 +61,7 @@ def _infeasible(market: Market, window: Window, program: Program) -> str | None:
     remedy = [_SHORTAGE] if set(rows.block[soft[broken]]) & {"hub", "point"} else []
     if window.periods < market.calendar.periods:
         remedy.append("A longer window may also help: a short one cannot prepare for what lies beyond it.")
-    return " ".join(
-        [listing("The market is infeasible:", lines, most=30) + "\n" * bool(remedy) + " ".join(remedy)]
-    )
+    return "\n".join([listing("The market is infeasible:", lines, most=30), *remedy])
 
 
 def _shortfall(market: Market, window: Window, program: Program, row: int, amount: float) -> str:
@@ -79,13 +77,19 @@ def _shortfall(market: Market, window: Window, program: Program, row: int, amoun
             return f"point '{name}' in {when} is too small, with a shortfall of {size}"
         case "store":
             volume = abs(amount) * calendar.days[window.first + period]
-            if amount > 0:
-                return f"store '{name}' in {when} falls {volume:.6g} million m³ short of its closing level: lower final_mcm, or raise inject_mcmd"
-            return f"store '{name}' in {when} holds {volume:.6g} million m³ more than its volume: raise withdraw_mcmd"
+            fault = (
+                f"falls {volume:.6g} million m³ short of its closing level: lower final_mcm or target_mcm"
+                if amount > 0
+                else f"holds {volume:.6g} million m³ more than its volume: raise withdraw_mcmd"
+            )
+            return f"store '{name}' in {when} {fault}"
     volume = abs(amount) * calendar.typical_days
-    if amount > 0:
-        return f"contract '{name}' in {when} falls {volume:.6g} million m³ short: lower min_mcm, or give a penalty"
-    return f"contract '{name}' in {when} is passed by {volume:.6g} million m³ of forced output: raise max_mcm"
+    fault = (
+        f"falls {volume:.6g} million m³ short: lower min_mcm, or give a penalty"
+        if amount > 0
+        else f"is passed by {volume:.6g} million m³ of forced output: raise max_mcm"
+    )
+    return f"contract '{name}' in {when} {fault}"
 
 
 def _unbounded(market: Market, window: Window, program: Program) -> str | None:

@@ -13,7 +13,7 @@ from pipeline.market.model import Market
 
 
 class Engine:
-    """Solves one market after another, reusing the structure and the factorisation where they are the same."""
+    """Solves one market after another, reusing the structure and factorisation where they match."""
 
     def __init__(self, solver: str | None = DEFAULT, time_limit: float | None = None) -> None:
         self.solver = (solver or DEFAULT).strip().lower()

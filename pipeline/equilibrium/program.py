@@ -128,7 +128,7 @@ class Program:
         return np.asarray(self.reduced_costs(solution)[self.demand.columns] / self.demand.weight)
 
     def tangent(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Cost and quad of the QP in which each curve is its tangent at these prices. Exact for linear demand."""
+        """Cost and quad of the QP in which each curve is its tangent at these prices. Exact for lines."""
         curves, columns, weight = self.demand.curves, self.demand.columns, self.demand.weight
         if (curved := curves.curved).any():
             quantity, slope = curves.quantity(prices), curves.slope(prices)

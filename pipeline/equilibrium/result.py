@@ -164,7 +164,7 @@ class Result:
 
 
 def _price_moves(settled: Settled, exact: bool) -> np.ndarray:
-    """How far each published price of the window could move down and up, and still be an equilibrium price."""
+    """How far each of the window's published prices could move down and up, and still clear the market."""
     program, window = settled.answer.program, settled.window
     targets = program.rows.among("hub") & (program.rows.period < window.kept)
     moves = dual_ranges(program, settled.answer.solution, targets, exact)[:, targets].reshape(

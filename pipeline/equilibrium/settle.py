@@ -57,7 +57,7 @@ class Settler:
         self._solving, self._iterations = 0.0, 0
 
     def settle(self, window: Window, backends: Sequence[tuple[str, Backend]], started: float) -> Settled:
-        """The first back end whose answer is certified. Raises SolveError, with the cause, if there is none."""
+        """The first back end whose answer is certified. Raises SolveError with the cause if none is."""
         program = self.compiled.program(window)
         built = perf_counter()
         self._solving, self._iterations = 0.0, 0
@@ -108,7 +108,7 @@ class Settler:
         return self._with_idle_prices(best, window)
 
     def _with_idle_prices(self, answer: Answer, window: Window) -> Answer:
-        """Where no gas passes, any high enough price clears. Publish the lowest: what the keenest buyer would pay."""
+        """Where no gas passes, any high enough price clears. Take the lowest: the keenest buyer's."""
         market, o, program = self.market, answer.outcome, answer.program
         arrivals = market.entries.by_hub.sum(o.injection) + market.destinations.sum(o.link_flow)
         idle_hubs = (
@@ -125,7 +125,7 @@ class Settler:
         return lowered if lowered.error <= max(answer.error, 10 * _SHARP) else answer
 
     def _with_markups(self, backend: Backend, program: Program, window: Window) -> Answer:
-        """Markups depend on demand's slope, which on a curve depends on the price: iterate to a fixed point."""
+        """Markups depend on demand's slope, which on a curve depends on the price: find the fixed point."""
         answer = self._solve(backend, program, window)
         if self.compiled.assembly.sellers is None:
             return answer
@@ -154,9 +154,9 @@ class Settler:
         if answer.certificate.passed:
             return answer
         raise SolveError(
-            f"Markups did not settle in {self.market.calendar.span(window.first, window.periods)}. On a curve that is "
-            "inelastic at high prices, a large seller gains from every rise, and there is no equilibrium. "
-            "Lower conduct in the owners table, set a shortage price, or use linear demand."
+            f"Markups did not settle in {self.market.calendar.span(window.first, window.periods)}. "
+            "On a curve that is inelastic at high prices, a large seller gains from every rise, and there "
+            "is no equilibrium. Lower conduct in the owners table, or use linear demand."
         )
 
 

@@ -40,7 +40,7 @@ class Window:
 
 
 def plan(horizon: int, window: int | None, step: int | None) -> Iterator[tuple[int, int, int]]:
-    """First period, periods solved and periods kept, for each window. The last ones are cut at the horizon."""
+    """Each window's first period, periods solved and periods kept. The last are cut at the horizon."""
     for name, value in (("window", window), ("step", step)):
         if value is not None and (
             isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1

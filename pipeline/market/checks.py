@@ -9,7 +9,7 @@ from pipeline.market.rows import Findings
 from pipeline.market.table import Table
 from pipeline.tables.names import fold
 
-UNIT_SLIP = 1_000  # how many times the rest of its column a value must be to look like another unit
+_UNIT_SLIP = 250  # a value this many times all others in its column is nearer to 1,000 times than to 1
 
 
 def check_names(tables: dict[str, Table], findings: Findings) -> None:
@@ -127,8 +127,8 @@ def _check_power(market: Market, findings: Findings) -> None:
     slope = sellers.of_elastic.sum(sensitivity(market, np.ones(market.elastic["a"].shape)))[:, sellers.area]
     for seller in np.flatnonzero(((sellers.conduct > 0) & (slope == 0)).any(axis=0) & (not kinked.any())):
         findings.problems.append(
-            f"{findings.file('owners')}: {sellers.names[seller]} has conduct above 0, but no demand there responds "
-            "to price, so its markup has no limit. Add a consumer with a sloping curve, or set conduct to 0."
+            f"{findings.file('owners')}: {sellers.names[seller]} has conduct above 0, but no demand "
+            "there responds to price, so its markup has no limit. Add a sloping curve, or set conduct to 0."
         )
 
 
@@ -142,10 +142,11 @@ def _note_unit_slips(market: Market, findings: Findings) -> None:
     ):
         cells = np.nan_to_num(table[column])
         distinct = np.unique(cells[cells > 0])
-        if len(distinct) > 1 and distinct[-1] >= UNIT_SLIP / 4 * distinct[-2]:
+        if len(distinct) > 1 and distinct[-1] >= _UNIT_SLIP * distinct[-2]:
             period, element = np.unravel_index(cells.argmax(), cells.shape)
             findings.note(
                 table.schema.name,
-                f"'{table.names[element]}' has {column} {distinct[-1]:g} in {market.calendar.label(period)}, and no "
-                f"other passes {distinct[-2]:g}. A likely unit slip: the unit is {table.schema[column].unit}.",
+                f"'{table.names[element]}' has {column} {distinct[-1]:g} in "
+                f"{market.calendar.label(period)}, and no other passes {distinct[-2]:g}. "
+                f"A likely unit slip: the unit is {table.schema[column].unit}.",
             )

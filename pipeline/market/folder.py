@@ -21,7 +21,7 @@ from pipeline.tables.schemas.market import BY_NAME
 from pipeline.tables.settings import read_toml
 
 SETTINGS = "market.toml"
-# A spreadsheet runs a cell that starts like a formula. An apostrophe keeps it text, and is dropped on reading.
+# A spreadsheet runs a cell that starts like a formula. An apostrophe keeps it text; reading drops it.
 _FORMULA = r"'*[=+\-@]"
 
 

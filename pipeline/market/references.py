@@ -102,7 +102,7 @@ def contract_spans(contracts: Table, frame: pd.DataFrame, findings: Findings) ->
     findings.wherever(
         contracts,
         (first < 0) | (last >= calendar.periods),
-        f"runs outside {calendar.span(0, calendar.periods)}. Give the span and the volumes that fall inside it.",
+        f"runs outside {calendar.span(0, calendar.periods)}. Give the span and volumes inside that.",
     )
     return contracts
 

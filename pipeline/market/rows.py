@@ -125,11 +125,11 @@ def _overrides(rows: pd.DataFrame, table: Table, findings: Findings) -> dict[str
     rows, period, element = rows[element >= 0], period[element >= 0], element[element >= 0]
     _report_fixed_cells(rows, element, table, findings)
     inside = (period >= 0) & (period < findings.calendar.periods)
-    if not inside.all():
+    if len(unused := rows.index[~inside]):
         horizon = findings.calendar.span(0, findings.calendar.periods)
         findings.note(
             name,
-            f"{(~inside).sum()} rows, from row {rows.index[~inside][0]}, lie outside {horizon} and are not used.",
+            f"{len(unused)} rows, from row {unused[0]}, lie outside {horizon} and are not used.",
         )
     changed = {}
     for column in table.values.keys() - STATIC:

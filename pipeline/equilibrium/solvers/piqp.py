@@ -1,4 +1,4 @@
-"""The default back end: sparse arrays straight to PIQP, whose symbolic factorisation is kept between solves."""
+"""The default back end: sparse arrays straight to PIQP, which keeps its symbolic factorisation."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from scipy import sparse
 
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
 from pipeline.equilibrium.solvers.newton import solve_with_tangents
+from pipeline.equilibrium.solvers.ramps import LazyRamps, worthwhile
 
 _MOST_WORKSPACES = 32
 
@@ -51,6 +52,8 @@ class Piqp:
         self._workspaces: dict[tuple[int, bytes], _Workspace] = {}
 
     def solve(self, program: Program) -> Solution:
+        if worthwhile(program):
+            return solve_with_tangents(program, LazyRamps(program, lambda: Piqp().solve_qp))
         return solve_with_tangents(program, self.solve_qp)
 
     def _workspace(self, program: Program) -> _Workspace:

@@ -181,7 +181,7 @@ SCHEMAS = (
     ),
     _table(
         "lookahead",
-        "The periods that each rolling window solved and did not keep, so that `verify` can check it whole. Zeros are left out.",
+        "What each rolling window solved and did not keep, without zeros, so that `verify` can check it.",
         ("window", "quantity", "position"),
         _WINDOW,
         Column("quantity", "text", "What the value is."),

@@ -1,0 +1,32 @@
+"""Run the benchmarks, and print a Markdown table. Use an otherwise idle machine."""
+
+import argparse
+import os
+import platform
+from functools import partial
+from pathlib import Path
+
+from benchmarks import commands, solving
+from pipeline.tables.files import SHIPPED
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("--raw-dir", type=Path, default=SHIPPED, help="data for whole runs (default: the sample)")
+parser.add_argument(
+    "groups", nargs="*", help="stages, peers, overhead, large, commands, ensemble (default: all)"
+)
+args = parser.parse_args()
+groups = {
+    "stages": solving.stages,
+    "peers": solving.against_peers,
+    "overhead": solving.overhead,
+    "large": solving.large,
+    "commands": partial(commands.whole_runs, args.raw_dir),
+    "ensemble": partial(commands.ensembles, args.raw_dir),
+}
+if unknown := set(args.groups) - set(groups):
+    parser.error(f"no such group: {', '.join(sorted(unknown))}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+print("| Work | Measured | Target | |\n|---|---|---|---|")
+for name in args.groups or groups:
+    for row in groups[name]():
+        print(row, flush=True)

@@ -1,0 +1,129 @@
+"""The same market in other tools. They take what `generate_market` makes by default: linear demand at hubs."""
+
+import logging
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from pipeline import Market
+from pipeline.equilibrium.compiler import Compiled
+from pipeline.equilibrium.solvers.clarabel import Clarabel
+
+
+def _choke(market: Market) -> np.ndarray:
+    """The hub price at which each curve reaches zero."""
+    return market.elastic["a"] / market.elastic["b"] - market.elastic["surcharge_usd_mmbtu"]
+
+
+def _fixed_demand(market: Market) -> np.ndarray:
+    return market.exits.by_hub.sum(np.hstack([market.inelastic["demand_mcmd"], 0 * market.elastic["a"]]))
+
+
+def pyomo_highs(market: Market) -> np.ndarray:
+    """A plain welfare model in quantities, with bounds on variables and fixed demand summed by hub."""
+    sources, links, weight = market.sources, market.links, market.weight.tolist()
+    capacity, cost, slope = (
+        sources["capacity_mcmd"].tolist(),
+        market.cost.tolist(),
+        sources["cost_slope"].tolist(),
+    )
+    room, tariff = links["capacity_mcmd"].tolist(), links["tariff_usd_mmbtu"].tolist()
+    choke, b, fixed = _choke(market).tolist(), market.elastic["b"].tolist(), _fixed_demand(market).tolist()
+    step = (sources.default["ramp"] * sources.default["capacity_mcmd"]).tolist()
+    buyer_hub = market.exits.hub[len(market.inelastic) :]
+    periods, hubs = range(market.calendar.periods), range(len(market.hubs))
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(periods, range(len(sources)), bounds=lambda _, t, s: (0, capacity[t][s]))
+    model.y = pyo.Var(periods, range(len(market.elastic)), bounds=(0, None))
+    model.f = pyo.Var(periods, range(len(links)), bounds=lambda _, t, k: (0, room[t][k]))
+
+    def total(variable: Any, t: int, hub_of: np.ndarray, hub: int) -> Any:
+        return pyo.quicksum(variable[t, i] for i in np.flatnonzero(hub_of == hub).tolist())
+
+    def balance(m: Any, t: int, h: int) -> Any:
+        gas_in = total(m.x, t, market.entries.hub, h) + total(m.f, t, market.destinations.group, h)
+        return gas_in - total(m.y, t, buyer_hub, h) - total(m.f, t, market.origins.group, h) >= fixed[t][h]
+
+    model.balance = pyo.Constraint(periods, hubs, rule=balance)
+    ramped = np.flatnonzero(~np.isnan(step)).tolist()
+    model.ramp = pyo.Constraint(
+        periods[1:], ramped, rule=lambda m, t, s: (-step[s], m.x[t, s] - m.x[t - 1, s], step[s])
+    )
+    model.cost = pyo.Objective(
+        expr=pyo.quicksum(weight[t] * (cost[t][s] + slope[t][s] / 2 * x) * x for (t, s), x in model.x.items())
+        + pyo.quicksum(weight[t] * tariff[t][k] * f for (t, k), f in model.f.items())
+        + pyo.quicksum(weight[t] * (y / b[t][e] / 2 - choke[t][e]) * y for (t, e), y in model.y.items())
+    )
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("highs").solve(model)
+    return np.array([[model.dual[model.balance[t, h]] / weight[t] for h in hubs] for t in periods])
+
+
+def pypsa_network(market: Market) -> Any:
+    """Built once, outside the timing, as our market is. Elastic demand is a load less a shedding generator."""
+    import pypsa
+
+    for name in ("pypsa", "linopy"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    sources, links, elastic, hubs = market.sources, market.links, market.elastic, list(market.hubs.names)
+    most = _choke(market) * elastic["b"]
+    buyers = (
+        pd.DataFrame(most.T).groupby(list(elastic.text["at"])).sum().T.reindex(columns=hubs, fill_value=0)
+    )
+
+    def by_period(values: np.ndarray, names: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, network.snapshots, list(names))
+
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        network = pypsa.Network()
+        network.set_snapshots(range(market.calendar.periods))
+        network.snapshot_weightings["objective"] = market.weight
+        network.add("Bus", hubs)
+        network.add("Load", hubs, bus=hubs, p_set=by_period(_fixed_demand(market) + buyers.to_numpy(), hubs))
+        size = sources.default["capacity_mcmd"]
+        network.add(
+            "Generator",
+            list(sources.names),
+            bus=list(sources.text["at"]),
+            p_nom=size,
+            p_max_pu=by_period(sources["capacity_mcmd"] / size, sources.names),
+            marginal_cost=by_period(market.cost, sources.names),
+            marginal_cost_quadratic=sources.default["cost_slope"] / 2,
+            ramp_limit_up=sources.default["ramp"],
+            ramp_limit_down=sources.default["ramp"],
+        )
+        network.add(
+            "Generator",
+            list(elastic.names),
+            bus=list(elastic.text["at"]),
+            p_nom=1.0,
+            p_max_pu=by_period(most, elastic.names),
+            marginal_cost_quadratic=0.5 / elastic.default["b"],
+        )
+        network.add(
+            "Link",
+            list(links.names),
+            bus0=list(links.text["origin"]),
+            bus1=list(links.text["destination"]),
+            p_nom=links.default["capacity_mcmd"],
+            marginal_cost=links.default["tariff_usd_mmbtu"],
+        )
+    return network
+
+
+def pypsa_highs(network: Any) -> np.ndarray:
+    network.optimize(
+        solver_name="highs", io_api="direct", log_to_console=False, include_objective_constant=False
+    )
+    return np.asarray(network.buses_t.marginal_price)
+
+
+def clarabel_direct(market: Market) -> np.ndarray:
+    """Our sparse arrays straight to Clarabel, with no certificate and no table."""
+    program = Compiled(market).whole()
+    duals = Clarabel().solve(program).duals[program.rows.among("hub")]
+    return np.asarray(duals.reshape(market.calendar.periods, -1) / market.weight[:, None])

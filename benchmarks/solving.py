@@ -1,0 +1,129 @@
+"""`pipeline.solve` against its peers, against the time inside PIQP, and as the market grows."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.timing import Row, in_a_process, inside_piqp, ours, require_agreement, seconds, timed
+from pipeline import Market, SolveError
+from pipeline.equilibrium.compiler import Compiled
+from pipeline.equilibrium.solvers.piqp import Piqp
+from pipeline.market.generate import generate_market
+
+SEEDS = (1, 2, 3)
+
+
+def stages() -> Iterator[Row]:
+    times = []
+    for periods in (24, 240):
+        best = timed(partial(ours, generate_market(seed=1, periods=periods)), 15)
+        parts = best.value.windows.iloc[0]
+        split = ", ".join(
+            f"{name} {seconds(parts[f'{name}_seconds'])}" for name in ("build", "solve", "certificate")
+        )
+        target = ("under 50 ms", best.seconds < 0.05) if periods == 24 else ()
+        yield Row(f"{periods} months, linear", f"{best}: {split}", *target)
+        times.append(best.seconds)
+    ratio = times[1] / times[0]
+    yield Row("Ten times the periods", f"{ratio:.1f} times the time", "at most 13", ratio <= 13)
+
+
+def _race(
+    work: str, form: str, prepare: Callable[[Market], Callable[[], np.ndarray]], target: int | None
+) -> Row:
+    pairs = []
+    for seed in SEEDS:
+        market = generate_market(seed=seed, form=form)
+        mine, theirs = timed(partial(ours, market), 15), timed(prepare(market), 3)
+        require_agreement(mine.value, theirs.value, work)
+        pairs.append((theirs.seconds / mine.seconds, theirs, mine))
+    pairs.sort(key=lambda pair: pair[0])
+    ratio, theirs, mine = pairs[len(pairs) // 2]
+    measured = f"{ratio:.3g} times faster ({pairs[0][0]:.3g} to {pairs[-1][0]:.3g}): {mine} against {theirs}"
+    return Row(work, measured, f"at least {target}", pairs[0][0] >= target) if target else Row(work, measured)
+
+
+def against_peers() -> Iterator[Row]:
+    yield _race("Linear, against Pyomo with HiGHS", "linear", lambda m: partial(peers.pyomo_highs, m), 50)
+    yield _race(
+        "Linear, against PyPSA with HiGHS",
+        "linear",
+        lambda m: partial(peers.pypsa_highs, peers.pypsa_network(m)),
+        50,
+    )
+    yield _race(
+        "Linear, against Clarabel fed directly", "linear", lambda m: partial(peers.clarabel_direct, m), None
+    )
+
+    def ipopt(market: Market) -> Callable[[], np.ndarray]:
+        return lambda: ours(market, "ipopt").prices["price_usd_mmbtu"].to_numpy()
+
+    for form in ("sum", "exponential", "hyperbolic", "isoelastic"):
+        work = f"Curved (`{form}`), against `--solver ipopt`"
+        try:
+            yield _race(work, form, ipopt, 8)
+        except SolveError as error:
+            yield Row(work, f"not measured: {str(error).splitlines()[0]}")
+
+
+def over_piqp(work: str, run: Callable[[], object], target: float, repeats: int = 7) -> Row:
+    """The median ratio of the whole time to the time inside PIQP."""
+    runs = []
+    for _ in range(repeats):
+        with inside_piqp() as clock:
+            started = perf_counter()
+            run()
+            runs.append((perf_counter() - started, clock))
+    total, clock = sorted(runs, key=lambda one: one[0] / one[1].seconds)[repeats // 2]
+    ratio, calls = total / clock.seconds, clock.calls
+    measured = f"{ratio:.2f} times PIQP's time: {seconds(total)}, {calls['solve']} solves on {calls['setup']} set-ups"
+    return Row(work, measured, f"at most {target:g}", ratio <= target)
+
+
+def overhead() -> Iterator[Row]:
+    daily = generate_market(seed=1, periods=730, frequency="day")
+    yield over_piqp("730 days", partial(ours, daily), 2)
+    yield over_piqp("730 days, window 30, step 7", partial(ours, daily, "piqp", 30, 7), 1.5)
+    yield over_piqp(
+        "240 months, window 12, step 3",
+        partial(ours, generate_market(seed=1, periods=240), "piqp", 12, 3),
+        1.5,
+    )
+    yield over_piqp(
+        "24 months, window 12, step 3", partial(ours, generate_market(seed=1), "piqp", 12, 3), 1.5
+    )
+
+
+def ten_regions(days: int) -> Market:
+    return generate_market(
+        seed=1, hubs=30, sources=330, inelastic=540, elastic=190, periods=days, frequency="day"
+    )
+
+
+def large() -> Iterator[Row]:
+    short, long = (timed(partial(ours, ten_regions(days), "piqp", 30, 15), 2) for days in (146, 730))
+    ratio = long.seconds / short.seconds
+    measured = f"{ratio:.1f} times the time: {long} against {short}"
+    yield Row(
+        "Ten regions, window 30, step 15: 730 days against 146", measured, "linear: about 5", ratio <= 5 * 1.3
+    )
+
+    market = ten_regions(730)
+    program = Compiled(market).whole()
+    whole = timed(partial(ours, market), 1)
+    plain = timed(lambda: Piqp().solve_qp(program, *program.tangent(np.ones(len(program.demand.columns)))), 1)
+    require_agreement(whole.value, plain.value.duals[program.rows.among("hub")], "Plain PIQP")
+    ratio = plain.seconds / whole.seconds
+    work = f"Ten regions, 730 days, whole ({len(program.cost):,} variables)"
+    yield Row(
+        work,
+        f"{ratio:.1f} times faster than plain PIQP: {whole} against {plain}",
+        "well under its time",
+        ratio >= 2,
+    )
+    script = "from pipeline import solve; from benchmarks.solving import ten_regions; solve(ten_regions(730)).prices"
+    memory = in_a_process(["-c", script]).value[1]
+    yield Row("The same, peak memory", f"{memory:.2f} GB", "under 2 GB", memory < 2)

@@ -1,0 +1,124 @@
+"""Clocks, and the rows of the benchmark's table."""
+
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, Generic, TypeVar
+from unittest.mock import patch
+
+import numpy as np
+
+from pipeline import Market, Result, solve
+from pipeline.equilibrium.solvers import piqp
+
+T = TypeVar("T")
+AGREEMENT = 1e-3  # US$/MMBtu; the peers stop at their own default tolerances
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        verdict = {True: "met", False: "MISSED", None: ""}[self.met]
+        return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
+
+
+@dataclass(frozen=True)
+class Timed(Generic[T]):
+    seconds: float
+    value: T
+
+    def __str__(self) -> str:
+        return seconds(self.seconds)
+
+
+def seconds(value: float) -> str:
+    return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def timed(work: Callable[[], T], repeats: int = 5) -> Timed[T]:
+    """The fastest of several runs: other load on the machine only ever adds time."""
+    runs = []
+    gc.collect()
+    for _ in range(repeats):
+        started = perf_counter()
+        value = work()
+        runs.append(Timed(perf_counter() - started, value))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def ours(market: Market, solver: str = "piqp", window: int | None = None, step: int | None = None) -> Result:
+    """What the benchmarks time: `pipeline.solve` on a loaded market, with the certificate and the price table."""
+    result = solve(market, solver, window, step)
+    assert len(result.prices)
+    return result
+
+
+def require_agreement(result: Result, prices: np.ndarray, peer: str) -> None:
+    gap = np.abs(result.prices["price_usd_mmbtu"].to_numpy() - prices.ravel()).max()
+    if not gap <= AGREEMENT:
+        raise SystemExit(
+            f"{peer}'s prices differ from ours by {gap:.2g} US$/MMBtu, so the times mean nothing."
+        )
+
+
+@dataclass
+class PiqpClock:
+    seconds: float = 0.0
+    calls: dict[str, int] = field(default_factory=lambda: dict.fromkeys(("setup", "update", "solve"), 0))
+
+
+class _ClockedSolver:
+    def __init__(self, solver: Any, clock: PiqpClock) -> None:
+        self._solver, self._clock = solver, clock
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._solver, name)
+        if name not in self._clock.calls:
+            return member
+
+        def clocked(*arguments: Any) -> Any:
+            started = perf_counter()
+            answer = member(*arguments)
+            self._clock.seconds += perf_counter() - started
+            self._clock.calls[name] += 1
+            return answer
+
+        return clocked
+
+
+@contextmanager
+def inside_piqp() -> Iterator[PiqpClock]:
+    """Counts the time in the setup, update and solve of every PIQP solver made meanwhile."""
+    clock, real = PiqpClock(), piqp.new_solver
+    with patch.object(piqp, "new_solver", lambda: _ClockedSolver(real(), clock)):
+        yield clock
+
+
+def in_a_process(
+    arguments: Sequence[object], environment: Mapping[str, str] | None = None
+) -> Timed[tuple[str, float]]:
+    """Run Python afresh. The value is its output and its peak memory in GB."""
+    started = perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    options = {**os.environ, **(environment or {})}
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=options
+    ) as child:
+        assert child.stdout is not None
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{output}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Timed(perf_counter() - started, (output, usage.ru_maxrss * unit / 1e9))
