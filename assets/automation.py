@@ -1,10 +1,10 @@
 """What starts runs unattended: the monthly schedule, and the sensors on raw files and on scenario files."""
 
 import json
-import time
 from collections.abc import Iterator
 from datetime import UTC
 from pathlib import Path
+from time import time
 
 import dagster as dg
 
@@ -44,7 +44,7 @@ def raw_files_sensor(settings: Settings) -> dg.SensorDefinition:
     @dg.sensor(job_name=JOB, minimum_interval_seconds=_poll(settings), default_status=_ON)
     def raw_files_changed(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Starts a run once changed raw files, assumptions or scenarios have stopped changing."""
-        now, state = time.time(), _state(settings)
+        now, state = time(), _state(settings)
         cursor = (
             json.loads(context.cursor) if context.cursor else {"solved": state, "seen": state, "since": now}
         )

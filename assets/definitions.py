@@ -10,12 +10,21 @@ from assets.ensemble import ENSEMBLE_JOB, ensemble
 from assets.graph.scenarios import SCENARIO_ASSETS
 from assets.graph.tables import TABLE_ASSETS
 from assets.resources import Inputs, Outputs
-from assets.settings import JOB, Settings, cache_folder
+from assets.settings import DEFAULT_SCENARIO, JOB, Settings, cache_folder
+
+_CONSOLE = dg.colored_console_logger.configured({"log_level": "INFO"})
 
 
-def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
+def build_definitions(
+    settings: Settings, scenario_files: Sequence[Path] = (), logger: dg.LoggerDefinition = _CONSOLE
+) -> dg.Definitions:
     assets = [*TABLE_ASSETS, *SCENARIO_ASSETS]
-    job = dg.define_asset_job(JOB, assets, description="From the raw files to one scenario's publication.")
+    job = dg.define_asset_job(
+        JOB,
+        assets,
+        description="From the raw files to one scenario's publication.",
+        run_tags={"dagster/partition": DEFAULT_SCENARIO},  # for a run launched without a partition
+    )
     inputs = Inputs(
         raw_dir=str(settings.raw_dir),
         cache_dir=str(cache_folder()),
@@ -28,6 +37,7 @@ def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -
         schedules=[monthly_schedule(settings)],
         sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
         resources={"inputs": inputs, "outputs": Outputs(out=str(settings.out))},
+        loggers={"console": logger},
         executor=dg.in_process_executor,  # a process for each asset would cost more than the asset
     )
 

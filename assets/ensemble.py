@@ -7,7 +7,7 @@ from pydantic import Field
 
 from assets.draws import scenario_ensemble
 from assets.graph.display import check_spec, column_schema, describe, explained, outcomes
-from assets.graph.scenarios import SCENARIOS, scenario_of
+from assets.graph.scenarios import SCENARIOS
 from assets.graph.tables import TABLE_ASSETS, Events
 from assets.resources import Inputs, Outputs
 from pipeline.analysis.ensemble.prepare import PLAN_INPUTS
@@ -45,7 +45,7 @@ def ensemble(
             context.log.info(f"{done:,} of {config.draws:,} draws")
 
     with explained():
-        scenario = scenario_of(context, inputs)
+        scenario = inputs.handover.scenario(context.partition_key)
         folder = Path(outputs.out).expanduser() / ENSEMBLES / scenario.name
         made = scenario_ensemble(inputs.store, scenario, folder, progress=progress, **config.model_dump())
     about = made.provenance

@@ -13,9 +13,11 @@ import pandas as pd
 import tomli_w
 
 from assets.store import Store, not_made
+from pipeline.ingest.catalogue import DATASETS
 from pipeline.market.folder import read_market
 from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario, load_scenario
+from pipeline.market.stages import STAGES
 from pipeline.publish.datapackage import read_package, write_package, write_table
 from pipeline.publish.folder import publishing
 from pipeline.publish.swap import locked
@@ -50,6 +52,7 @@ class Handover:
         self.store = store
         self._files = {path.stem: path for path in files}
         self._scenarios: dict[str, Scenario] = {}
+        self._hashes: dict[str, dict[str, str]] = {}
         self._markets: dict[str, Market] = {}
         self._solved: dict[str, Solved] = {}
 
@@ -60,8 +63,35 @@ class Handover:
 
     def folder(self, scenario: Scenario) -> Path:
         """A scenario's shelf, which changes with its file and with all that its market is made from."""
-        basis = market_files(scenario) if scenario.market else self.store.folder.name
-        return self.store.shelf(scenario.name, scenario.sha256, basis)
+        return self.store.shelf(
+            self._own_files(scenario), None if scenario.market else self.store.folder.name
+        )
+
+    def _own_files(self, scenario: Scenario) -> dict[str, str]:
+        """Hashed once, so that an edit during the run cannot pass for what was solved."""
+        if scenario.name not in self._hashes:
+            self._hashes[scenario.name] = {
+                f"scenarios/{scenario.path.name}": scenario.sha256,
+                **market_files(scenario),
+            }
+        return self._hashes[scenario.name]
+
+    def basis(self, scenario: Scenario) -> tuple[list[Note], dict[str, Any]]:
+        """The notes and the provenance of all that a scenario's market is made from."""
+        store, own = self.store, self._own_files(scenario)
+        provenance = {"description": scenario.description, "inputs": own}
+        if scenario.market:
+            return [], provenance
+        notes = [
+            *(Note("download", "warning", message) for message in store.warnings),
+            *store.inventory.notes,
+            *store.assumptions.notes,
+            *store.notes([*DATASETS, *(stage.name for stage in STAGES)]),
+        ]
+        return notes, provenance | {
+            "inputs": store.inputs | own,
+            "assumptions": dict(store.assumptions.files),
+        }
 
     def save_market(self, scenario: Scenario, market: Market) -> Path:
         self._markets[scenario.name] = market

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.publish.report.text import SYNTHETIC, plain
+
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 MOST_ROWS = 12
 MOST_WARNINGS = 3
-SYNTHETIC = "SYNTHETIC: these results rest on sample data, and say nothing of the real market."
 
 
 def print_summary(tables: Mapping[str, "DataFrame"], folder: Path, synthetic: bool) -> None:
@@ -31,13 +32,13 @@ def print_summary(tables: Mapping[str, "DataFrame"], folder: Path, synthetic: bo
     if synthetic:
         lines.append(SYNTHETIC)
     report = f" (open {folder / 'report.html'})" if (folder / "report.html").exists() else ""
-    print("\n".join([*lines, f"Files: {folder}{report}"]))
+    print("\n".join(map(plain, [*lines, f"Files: {folder}{report}"])))
 
 
 def _prices(prices: "DataFrame") -> list[str]:
     hubs = prices.groupby("hub", sort=False)["price_usd_mmbtu"].agg(["mean", "min", "max"])
     rows = [[hub, *(f"{value:.2f}" for value in values)] for hub, *values in hubs.itertuples()]
-    return _aligned(["Price, US$/MMBtu", "mean", "lowest", "highest"], rows)
+    return aligned(["Price, US$/MMBtu", "mean", "lowest", "highest"], rows)
 
 
 def _congestion(congestion: "DataFrame", periods: int) -> list[str]:
@@ -50,25 +51,30 @@ def _congestion(congestion: "DataFrame", periods: int) -> list[str]:
         [f"{element} ({kind})", f"{size} of {periods}", f"{mean:.2f}", f"{most:.2f}"]
         for (element, kind), size, mean, most in ranked.itertuples()
     ]
-    return _aligned(["Congested", "periods", "mean rent", "highest"], rows)
+    return aligned(["Congested", "periods", "mean rent", "highest"], rows)
 
 
 def _shortage(demand: "DataFrame") -> list[str]:
     unserved = demand.groupby("period")["unserved_mcmd"].sum()
     if not (short := int((unserved > 0).sum())):
         return []
-    return [f"Unserved demand in {short} of {len(unserved)} periods: up to {unserved.max():.2f} mcm/day."]
+    return [
+        f"Unserved demand in {short} of {len(unserved)} periods: up to {unserved.max():.2f} million m3/day."
+    ]
 
 
 def warning_lines(notes: "DataFrame") -> list[str]:
     messages = list(notes.loc[notes["level"] == "warning", "message"])
     if len(messages) > MOST_WARNINGS:
         return [f"{len(messages)} warnings: they are listed in notes.parquet."]
-    return [f"{len(messages)} warning{'s' * (len(messages) != 1)}.", *(f"  - {text}" for text in messages)]
+    return [
+        f"{len(messages)} warning{'s' * (len(messages) != 1)}.",
+        *(f"  - {plain(text)}" for text in messages),
+    ]
 
 
-def _aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    shown = [header, *rows[:MOST_ROWS]]
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    shown = [[plain(cell) for cell in row] for row in (header, *rows[:MOST_ROWS])]
     first, *widths = (max(map(len, column)) for column in zip(*shown, strict=True))
     lines = ["  " + "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in shown]
     return lines + [f"  ... and {len(rows) - MOST_ROWS} more"] * (len(rows) > MOST_ROWS)

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from assets.commands._summary import SYNTHETIC, _aligned
+    from assets.commands._summary import SYNTHETIC, aligned
     from pipeline.publish.comparison import compare_published, publish_comparison, side_names
     from pipeline.publish.reading import read_result
     from pipeline.publish.report.comparison import GAIN_HEADER, MOVE_HEADER, gains, moves
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     lines = [f"A is {first}, and B is {second}. Changes are B less A, {calendar.span(0, calendar.periods)}."]
     lines += [f"  {note.level}: {note.message}" for note in comparison.notes]
     for header, rows in tables.items():
-        lines += ["", *_aligned(header, rows)] if rows else []
+        lines += ["", *aligned(header, rows)] if rows else []
     lines += ["", "No one gains or loses."] * (not owners) + ["", SYNTHETIC] * (a.synthetic or b.synthetic)
     lines += [f"Files: {args.out} (open {args.out / 'report.html'})"] if args.out else []
     print("\n".join(map(plain, lines)))

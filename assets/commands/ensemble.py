@@ -94,7 +94,7 @@ def _scenario(args: argparse.Namespace) -> "Scenario":
 
 
 def _print_summary(made: "Ensemble", out: Path) -> None:
-    from assets.commands._summary import SYNTHETIC, _aligned, warning_lines
+    from assets.commands._summary import SYNTHETIC, aligned, warning_lines
     from pipeline.publish.report.fans import CHANCE_HEADER, PRICE_HEADER, chance_rows, price_rows
     from pipeline.publish.report.text import PRICE, percent, plain
 
@@ -103,10 +103,10 @@ def _print_summary(made: "Ensemble", out: Path) -> None:
     lines = [f"{about['scenario']}: {certified:,} of {about['settings']['draws']:,} draws certified"]
     if certified:
         lines[0] += f" (worst residual {about['residual']:.1e})"
-        lines += ["", *_aligned((f"Price, {PRICE}", *PRICE_HEADER), price_rows(tables["quantiles"]))]
+        lines += ["", *aligned((f"Price, {PRICE}", *PRICE_HEADER), price_rows(tables["quantiles"]))]
         for event, count in about["events"].items():
             rows = chance_rows(tables["probabilities"], event)
             lines += ["", f"Draws with any {event}: {percent(count / certified)}"]
-            lines += _aligned(("In a period", *CHANCE_HEADER), rows) if rows else []
+            lines += aligned(("In a period", *CHANCE_HEADER), rows) if rows else []
     lines += ["", *warning_lines(tables["notes"]), *[SYNTHETIC] * about["synthetic"]]
     print("\n".join(map(plain, [*lines, f"Files: {out} (open {out / 'report.html'})"])))

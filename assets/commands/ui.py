@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -56,10 +57,12 @@ def run(args: argparse.Namespace) -> int:
         f"Dagster is starting at http://{HOST}:{args.port}, with its history in {home}. Ctrl-C stops it.",
         flush=True,
     )
-    command = [sys.executable, "-m", "dagster", "dev", "-w", str(workspace), "-h", HOST, "-p", str(args.port)]
-    command += ["--log-level", "warning"]
+    command = [sys.executable, "-W", "ignore:Function `dev_command` is superseded", "-m", "dagster", "dev"]
+    command += ["-w", str(workspace), "-h", HOST, "-p", str(args.port), "--log-level", "warning"]
     os.environ.update(settings.environment())
     os.chdir(home)
+    # A shell makes a background job ignore SIGINT, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.call(command) if os.name == "nt" else os.execv(command[0], command)
 
 

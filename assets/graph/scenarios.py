@@ -18,19 +18,17 @@ from assets.graph.display import (
     table,
 )
 from assets.graph.tables import MATCHES_SCHEMA, Events
-from assets.handover import Solved, market_files
+from assets.handover import Solved
 from assets.resources import Inputs, Outputs, PublishConfig, SolveConfig
-from assets.settings import DEFAULT_SCENARIO, PARTITIONS, Settings
+from assets.settings import PARTITIONS, Settings
 from assets.store import Store
 from pipeline.equilibrium.engine import solve
 from pipeline.equilibrium.verify import verify
-from pipeline.ingest.catalogue import DATASETS
 from pipeline.market.assemble import MARKET_INPUTS, build_market, in_force
 from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario, list_scenarios
 from pipeline.market.stages import STAGES
 from pipeline.publish.results import publish_result
-from pipeline.tables.notes import Note
 from pipeline.tables.schemas import market as market_tables
 from pipeline.tables.schemas import results
 from pipeline.tables.schemas.assumptions import IN_FORCE
@@ -62,11 +60,6 @@ _TYPED = check_spec("equilibrium", MATCHES_SCHEMA)
 _SERVED = check_spec("equilibrium", "all demand is served", blocking=False)
 
 
-def scenario_of(context: dg.AssetExecutionContext, inputs: Inputs) -> Scenario:
-    """The run's scenario: its partition, or the default one if it was launched without any."""
-    return inputs.handover.scenario(context.partition_key if context.has_partition_key else DEFAULT_SCENARIO)
-
-
 @dg.asset(
     group_name="scenario",
     partitions_def=SCENARIOS,
@@ -78,7 +71,7 @@ def market(context: dg.AssetExecutionContext, inputs: Inputs) -> dg.MaterializeR
     """The estimates with the scenario applied, as a market folder. The columns shown are the sources'."""
     store = inputs.store
     with explained():
-        scenario = scenario_of(context, inputs)
+        scenario = inputs.handover.scenario(context.partition_key)
         tables = {} if scenario.market else store.tables(MARKET_INPUTS)
         built, notes = build_market(tables, store.assumptions, scenario)
         synthetic = built.synthetic or (not scenario.market and store.inventory.synthetic)
@@ -102,7 +95,7 @@ def market(context: dg.AssetExecutionContext, inputs: Inputs) -> dg.MaterializeR
 def equilibrium(context: dg.AssetExecutionContext, config: SolveConfig, inputs: Inputs) -> Events:
     """Prices, flows and rents, rolled window by window and certified. The columns shown are the prices'."""
     with explained():
-        scenario = scenario_of(context, inputs)
+        scenario = inputs.handover.scenario(context.partition_key)
         solved = _solve(inputs.handover.market(scenario), scenario, config)
         tables = solved.tables()
         certificate = verify(solved.market, tables)
@@ -168,9 +161,9 @@ def publication(
 ) -> dg.MaterializeResult:
     """The result folder and its report, swapped in whole. The columns shown are the congestion table's."""
     with explained():
-        scenario = scenario_of(context, inputs)
+        scenario = inputs.handover.scenario(context.partition_key)
         solved, folder = inputs.handover.solved(scenario), outputs.folder(scenario.name)
-        extras, notes, provenance = _basis(inputs.store, scenario)
+        extras, (notes, provenance) = _extras(inputs.store, scenario), inputs.handover.basis(scenario)
         vintage = outputs.folder(scenario.name, config.vintage) if config.vintage else None
         if vintage and vintage.exists():
             context.log.warning(f"{vintage} exists and is left as it was: a vintage never changes.")
@@ -184,21 +177,10 @@ def publication(
     return dg.MaterializeResult(metadata=shown | paths)
 
 
-def _basis(store: Store, scenario: Scenario) -> tuple[dict[str, pd.DataFrame], list[Note], dict[str, Any]]:
-    """The tables, notes and hashes that a result rests on."""
-    own = {f"scenarios/{scenario.path.name}": scenario.sha256, **market_files(scenario)}
-    provenance = {"description": scenario.description, "inputs": own}
+def _extras(store: Store, scenario: Scenario) -> dict[str, pd.DataFrame]:
     if scenario.market:
-        return {}, [], provenance
-    assumptions = in_force(store.assumptions, scenario)
-    notes = [
-        *(Note("download", "warning", message) for message in store.warnings),
-        *store.inventory.notes,
-        *assumptions.notes,
-        *store.notes([*DATASETS, *(stage.name for stage in STAGES)]),
-    ]
-    provenance |= {"inputs": store.inputs | own, "assumptions": dict(assumptions.files)}
-    return store.tables(EXTRAS) | {IN_FORCE.name: assumptions.frame()}, notes, provenance
+        return {}
+    return store.tables(EXTRAS) | {IN_FORCE.name: in_force(store.assumptions, scenario).frame()}
 
 
 SCENARIO_ASSETS = [market, equilibrium, publication]
