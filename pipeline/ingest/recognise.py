@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipeline.errors import InputError
 from pipeline.ingest.dataset import Dataset, Layout
-from pipeline.tables.grid import HEAD_ROWS, Grid, header_key
+from pipeline.tables.grid import HEAD_ROWS, Grid, header_key, heading_keys
 from pipeline.tables.header import Sheet, misspelt
 from pipeline.tables.read import check_headings
 
@@ -20,9 +20,7 @@ class Match:
 
 
 def _headers(grid: Grid) -> list[set[str]]:
-    return [
-        {header_key(c) for c in row if isinstance(c, str) and len(c) < 200} for row in grid.rows[:HEAD_ROWS]
-    ]
+    return [heading_keys(row) for row in grid.rows[:HEAD_ROWS]]
 
 
 def recognise(grid: Grid, datasets: Iterable[Dataset]) -> Match | None:

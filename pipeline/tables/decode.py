@@ -16,7 +16,8 @@ _MARKS = (
 _UTF8_ACCENT = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _STRAY = re.compile("[\udc80-\udcff]+")
 # What other code pages look like when read as Windows-1252: no Portuguese or English has these.
-_GARBLED = re.compile(r"\ufffd|[^\x00-\x7f\xa0…–—]{4}|[a-z][‚ƒ„†‡ˆ‰‹Ž˜›Ÿ¢£Æ][a-z]")
+_HIGH = r"[^\x00-\x7f\xa0…–—]"
+_GARBLED = re.compile(rf"{_HIGH}(?:(?<=\ufffd)|{_HIGH}{{3}}|(?<=[a-z][‚ƒ„†‡ˆ‰‹Ž˜›Ÿ¢£Æ])[a-z])")
 
 
 def decode(data: bytes, where: str, *, whole: bool = True) -> str:

@@ -40,9 +40,13 @@ def header_key(cell: str) -> str:
     return "_".join(word for word in re.findall(r"[a-z0-9]+", fold(cell)) if word not in ("da", "de", "do"))
 
 
+def heading_keys(row: Row) -> set[str]:
+    """The keys of those cells that could be headings."""
+    return {header_key(c) for c in row if isinstance(c, str) and len(c) < 200 and not c[:1].isdigit()}
+
+
 def count_known(row: Row, known: Container[str]) -> int:
-    keys = {header_key(cell) for cell in row if isinstance(cell, str) and len(cell) < 200}
-    return sum(key in known for key in keys)
+    return sum(key in known for key in heading_keys(row))
 
 
 def grids(data: bytes, label: str, known: Container[str], *, head: bool = False) -> Iterator[Grid]:
