@@ -19,7 +19,7 @@ _CERTIFIED = check_spec("ensemble", "every draw is certified")
 
 
 class EnsembleConfig(dg.Config):
-    draws: int = Field(default=1000, ge=1, description="How many draws to solve.")
+    draws: int = Field(default=200, ge=1, description="How many draws to solve.")
     seed: int = Field(default=0, ge=0, description="The same seed gives the same draws.")
     workers: int | None = Field(default=None, ge=1, description="Local processes. Default: one a processor.")
     scheduler: str | None = Field(default=None, description="A Dask scheduler's address, in their place.")
