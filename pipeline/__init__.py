@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pipeline.equilibrium.certificate import Certificate
     from pipeline.equilibrium.engine import solve
     from pipeline.equilibrium.result import Result
+    from pipeline.equilibrium.solvers.export import complementarity_model, export_model, pyomo_model
     from pipeline.equilibrium.verify import verify
     from pipeline.errors import GasmarketError, InputError, SolveError
     from pipeline.market.folder import read_market, write_market
@@ -22,6 +23,9 @@ _HOMES = {
     "Market": "market.model",
     "Result": "equilibrium.result",
     "SolveError": "errors",
+    "complementarity_model": "equilibrium.solvers.export",
+    "export_model": "equilibrium.solvers.export",
+    "pyomo_model": "equilibrium.solvers.export",
     "read_market": "market.folder",
     "solve": "equilibrium.engine",
     "verify": "equilibrium.verify",
@@ -35,6 +39,9 @@ __all__ = [
     "Market",
     "Result",
     "SolveError",
+    "complementarity_model",
+    "export_model",
+    "pyomo_model",
     "read_market",
     "solve",
     "verify",

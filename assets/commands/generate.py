@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--form",
         default="linear",
-        help="linear (default), hyperbolic, exponential, sum, isoelastic, piecewise, or mixed for each in turn",
+        help="linear (default), hyperbolic, exponential, sum, isoelastic, piecewise, or mixed",
     )
     parser.add_argument("--frequency", default="month", help="month (default) or day")
     parser.add_argument("--points", action="store_true", help="put entry and exit points before the hubs")

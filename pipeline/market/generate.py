@@ -118,7 +118,7 @@ def _terminals(count: int, hubs: int) -> np.ndarray:
 
 
 def _backed(peak: np.ndarray, parent: np.ndarray, terminals: np.ndarray) -> np.ndarray:
-    """Each hub's peak, with those of the hubs beyond it that have no terminal. Serving it ensures feasibility."""
+    """Each hub's peak, with those of the hubs beyond it that have no terminal: what LNG must cover."""
     backed = peak.copy()
     for hub in np.setdiff1d(np.arange(len(peak)), terminals)[::-1]:
         backed[parent[hub]] += backed[hub]
@@ -191,7 +191,7 @@ def _elastic(rng: np.random.Generator, hub: np.ndarray, form: str, calendar: Cal
 def _sources(
     rng: np.random.Generator, count: int, terminals: np.ndarray, usual: np.ndarray, backed: np.ndarray
 ) -> _Agents:
-    """Domestic fields with 10% ramps, imports with 50%, and LNG without, which alone could serve every peak."""
+    """Domestic fields with 10% ramps, imports with 50%, and LNG without, enough for every peak."""
     hubs, imports = len(usual), min(round(count / 33), count - len(terminals))
     fields = count - len(terminals) - imports
     region, place = np.divmod(np.arange(hubs), len(_REGION))

@@ -1,13 +1,22 @@
-"""The back ends by name. Each is imported when it is asked for."""
+"""The back ends by name, and what each supports. Each is imported when it is asked for."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Protocol
 
 from pipeline.equilibrium.program import Program, Solution
+from pipeline.equilibrium.solvers.stops import MissingSolverError
 from pipeline.errors import InputError
 from pipeline.tables.names import suggest
 
 DEFAULT = "piqp"
 FALLBACK = {"piqp": "clarabel"}
+THROUGH_PYOMO = "pyomo:"  # reaches a Pyomo solver whose name is also one of ours
+NO_PATH = (
+    "PATH is commercial, and gasmarket neither includes nor runs it. --solver mcp solves the same system. "
+    "If you own PATH, give it the model from `gasmarket export --complementarity`."
+)
 
 
 class Backend(Protocol):
@@ -15,13 +24,100 @@ class Backend(Protocol):
         """Raises NoSolutionError when it finds no answer, and SolveError when it cannot take the program."""
 
 
+@dataclass(frozen=True)
+class Solver:
+    method: str
+    package: str
+    open: Callable[[float | None], Backend]  # from a time limit
+    curved: bool = True  # whether it takes demand that is neither linear nor piecewise
+    install: str = "Reinstall gasmarket"
+
+
+def _piqp(_: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.piqp import Piqp
+
+    return Piqp()
+
+
+def _clarabel(time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.clarabel import Clarabel
+
+    return Clarabel(time_limit)
+
+
+def _highs(time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.through_pyomo import ThroughPyomo
+
+    # HiGHS's regularisation leaves errors near 1e-5, which the engine polishes away. Without it HiGHS is many
+    # times slower, so that is only the second attempt.
+    options = {"qp_iteration_limit": 500_000}
+    attempts = [options, options | {"qp_regularization_value": 0}]
+    return ThroughPyomo("highs", "highs", time_limit, attempts, curved=False)
+
+
+def _gurobi(time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.through_pyomo import ThroughPyomo
+
+    options = {"BarConvTol": 1e-12, "OptimalityTol": 1e-9, "FeasibilityTol": 1e-9}
+    return ThroughPyomo("gurobi", "gurobi_direct", time_limit, [options], curved=False)
+
+
+def _ipopt(time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.ipopt import Ipopt
+
+    return Ipopt(time_limit)
+
+
+def _mcp(time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.mcp import Mcp
+
+    return Mcp(time_limit)
+
+
+SOLVERS = {
+    "piqp": Solver("(4.10) in quantities, as sparse QPs", "piqp", _piqp),
+    "clarabel": Solver("(4.10) in quantities, as sparse QPs", "clarabel", _clarabel),
+    "highs": Solver("(4.10) in prices, through Pyomo", "highspy", _highs, curved=False),
+    "gurobi": Solver(
+        "(4.10) in prices, through Pyomo",
+        "gurobipy",
+        _gurobi,
+        curved=False,
+        install="Run pip install 'gasmarket[gurobi]'",
+    ),
+    "ipopt": Solver(
+        "(4.10) in prices, with exact derivatives",
+        "cyipopt",
+        _ipopt,
+        install="Install Ipopt (on Debian: apt-get install coinor-libipopt-dev pkg-config liblapack-dev "
+        "libblas-dev) and run pip install 'gasmarket[ipopt]'",
+    ),
+    "mcp": Solver("CP^imp, by sparse Newton steps (not PATH)", "scipy", _mcp),
+}
+
+
 def open_backend(name: str, time_limit: float | None = None) -> Backend:
-    if name == "piqp":
-        from pipeline.equilibrium.solvers.piqp import Piqp
+    if time_limit is not None and not 0 < time_limit < float("inf"):
+        raise InputError(f"The time limit is {time_limit:g}. Give a number of seconds above 0.")
+    if name not in SOLVERS:
+        return _other(name, time_limit)
+    solver = SOLVERS[name]
+    try:
+        import_module(solver.package)
+    except ImportError as error:
+        raise MissingSolverError(
+            f"--solver {name} needs {solver.package}, which cannot be imported ({error}). "
+            f"{solver.install}, or choose another from `gasmarket solvers`."
+        ) from error
+    return solver.open(time_limit)
 
-        return Piqp()
-    if name == "clarabel":
-        from pipeline.equilibrium.solvers.clarabel import Clarabel
 
-        return Clarabel(time_limit)
-    raise InputError(f"There is no solver '{name}'. {suggest(name, ['piqp', 'clarabel'])}")
+def _other(name: str, time_limit: float | None) -> Backend:
+    from pipeline.equilibrium.solvers.through_pyomo import ThroughPyomo, is_known
+
+    interface = name.removeprefix(THROUGH_PYOMO)
+    if interface in ("path", "pathampl"):
+        raise MissingSolverError(NO_PATH)
+    if not is_known(interface):
+        raise InputError(f"There is no solver '{name}', here or in Pyomo. {suggest(name, SOLVERS)}")
+    return ThroughPyomo(name, interface, time_limit)

@@ -1,0 +1,110 @@
+"""A market's whole horizon as a Pyomo model, or as a file for another solver."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+import pyomo.environ as pyo
+
+from pipeline.equilibrium.compiler import Compiled
+from pipeline.equilibrium.program import Axis, NoSolutionError, Program
+from pipeline.equilibrium.settle import Settler
+from pipeline.equilibrium.solvers.algebra import conditions_model, optimisation_model
+from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backend
+from pipeline.equilibrium.solvers.sides import find_sides
+from pipeline.equilibrium.solvers.stops import refuse_curves
+from pipeline.errors import InputError
+from pipeline.market.model import Market
+from pipeline.tables.files import atomic_write
+from pipeline.tables.names import fold
+
+FORMATS = ("lp", "mps", "nl")
+_LONGEST_NAME = 60
+
+
+def pyomo_model(market: Market) -> pyo.ConcreteModel:
+    """(4.10) in price variables. Once solved, a hub's price is `dual[hub[name, period]] / weight[period]`."""
+    return _model(market, _program(market), complementarity=False)
+
+
+def complementarity_model(market: Market) -> pyo.ConcreteModel:
+    """CP^imp as a `pyomo.mpec` model, for PATH. A hub's price is `hub_dual[name, period] / weight[period]`."""
+    return _model(market, _program(market), complementarity=True)
+
+
+def export_model(market: Market, path: str | Path, *, complementarity: bool = False) -> list[Path]:
+    """Write either model in the format of the path's suffix, and return the files written.
+
+    LP and MPS take (4.10) with linear or piecewise demand. NL takes everything, and keeps its names in a
+    `.col` and a `.row` file beside it.
+    """
+    path = Path(path)
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS or path.is_dir():
+        raise InputError(f"{path} cannot hold a model. Give a file whose name ends in .lp, .mps or .nl.")
+    if complementarity and kind != "nl":
+        raise InputError(f"{path}: only NL can hold a complementarity model. End the name in .nl.")
+    program = _program(market)
+    if kind != "nl":
+        refuse_curves(program, f"An {kind.upper()} file", "End the name in .nl.")
+    if not len(program.cost):
+        raise InputError("The market has nothing to decide, so there is no model. Add a source.")
+    program = replace(program, columns=_plain(program.columns), rows=_plain(program.rows))
+    model = _model(market, program, complementarity)
+    if complementarity:
+        pyo.TransformationFactory("mpec.nl").apply_to(model)
+    names = [path.with_suffix(suffix) for suffix in (".col", ".row") if kind == "nl"]
+    with atomic_write(path) as draft:
+        try:
+            model.write(str(draft), format=kind, io_options={"symbolic_solver_labels": True})
+            for file in names:
+                draft.with_suffix(file.suffix).replace(file)
+        finally:
+            for file in names:
+                draft.with_suffix(file.suffix).unlink(missing_ok=True)
+    return [path, *names]
+
+
+def _program(market: Market) -> Program:
+    """The whole horizon. Markups on curved demand depend on prices, so they are those of the equilibrium."""
+    compiled = Compiled(market)
+    program = compiled.whole()
+    try:
+        find_sides(program)
+        if compiled.assembly.sellers is None or not program.demand.curves.curved.any():
+            return program
+    except NoSolutionError:
+        pass  # settling the market says which demand nothing can reach
+    periods, horizon = market.calendar.periods, compiled.horizon
+    window = horizon.window(0, periods, periods, horizon.start())
+    backends = [(DEFAULT, open_backend(DEFAULT))]
+    return replace(
+        program,
+        quad=Settler(compiled, invest=True).settle(window, backends, perf_counter()).answer.program.quad,
+    )
+
+
+def _model(market: Market, program: Program, complementarity: bool) -> pyo.ConcreteModel:
+    periods = [market.calendar.label(period) for period in range(market.calendar.periods)]
+    model = (
+        conditions_model(program, periods) if complementarity else optimisation_model(program, periods).model
+    )
+    model.weight = pyo.Param(periods, initialize=dict(zip(periods, market.weight.tolist(), strict=True)))
+    if market.synthetic:
+        model.name = "gasmarket_SYNTHETIC"
+    return model
+
+
+def _plain(axis: Axis) -> Axis:
+    blocks = {name: replace(block, labels=_plain_names(block.labels)) for name, block in axis.blocks.items()}
+    return replace(axis, blocks=blocks)
+
+
+def _plain_names(names: Sequence[str]) -> list[str]:
+    """Names that every file format takes. Those that would clash are told apart by their position."""
+    plain = [re.sub("[^a-z0-9]+", "_", fold(name))[:_LONGEST_NAME].strip("_") for name in names]
+    uses = Counter(plain)
+    return [name if name and uses[name] == 1 else f"{name}__{place}" for place, name in enumerate(plain, 1)]

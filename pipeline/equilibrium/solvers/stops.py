@@ -1,0 +1,38 @@
+"""The ways in which a back end stops that say nothing about the market, so need no diagnosis."""
+
+from pipeline.equilibrium.program import Program
+from pipeline.errors import SolveError
+
+
+class MissingSolverError(SolveError):
+    """The solver is not installed, or cannot start."""
+
+
+class SizeLimitError(SolveError):
+    """The solver's licence does not cover a model this large."""
+
+    limit = (
+        "Gurobi's size-limited licence takes 2,000 variables and constraints, or 200 variables with a "
+        "quadratic term such as elastic demand. Install a full licence, shorten --window, or use --solver piqp."
+    )
+
+
+class TimeLimitError(SolveError):
+    def __init__(self, solver: str, seconds: float | None) -> None:
+        super().__init__(solver, seconds)
+
+    def __str__(self) -> str:
+        solver, seconds = self.args
+        return (
+            f"{solver} reached the time limit of {seconds:g} s without an answer. "
+            "Raise --time-limit, solve fewer periods at a time with --window, or use --solver piqp."
+        )
+
+
+def refuse_curves(program: Program, who: str, remedy: str) -> None:
+    """Raises SolveError, naming a consumer, if any demand is curved."""
+    if len(curved := program.demand.columns[program.demand.curves.curved]):
+        raise SolveError(
+            f"{who} takes only linear and piecewise demand, and the form of "
+            f"'{program.columns.label[curved[0]]}' is nonlinear. {remedy}"
+        )
