@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.equilibrium.decode import ramp_value
 from pipeline.equilibrium.limits import Limits
 from pipeline.equilibrium.outcome import Outcome
+from pipeline.equilibrium.stack import Stack
 from pipeline.equilibrium.window import Window
 from pipeline.market.demand import wanted
 from pipeline.market.model import Market
@@ -39,7 +39,7 @@ class Breakdown:
         self.market, self.o, self.span = market, outcome, window.span
         o, span, entries, exits = outcome, window.span, market.entries, market.exits
         self._cost = market.cost[span] + market.sources["cost_slope"][span] * o.produced
-        self._ramp = ramp_value(market.weight[span], o.ramp_rent)
+        self._ramp = Stack([window]).ramp_value(market.weight, o.ramp_rent)
         self._entry_rent, self._exit_rent = entries.at_point(o.point_rent), exits.at_point(o.point_rent)
         held = self._ramp + o.contract_value @ market.contract_sources
         netback = o.price[:, entries.hub] - entries.tariff[span] - self._entry_rent
@@ -68,8 +68,12 @@ class Breakdown:
         rank = rank + 0.5 / (1 + np.abs(o.consumed) + o.unserved)
         consumers = np.where(pays, rank[:, exits.agent] + _UPSTREAM * (self._exit_rent > 0), np.inf)
 
-        self._injects = (o.injected > 0) & (o.injected < limits.inject[span] - _ZERO)
-        moving = self._injects | ((o.withdrawn > 0) & (o.withdrawn < limits.withdraw[span] - _ZERO))
+        # A store that trades sets the price only when it gains nothing from trading more.
+        price, value = o.price[:, market.stores.group], o.store_value
+        stored = value * (1 - market.storage["loss"][span]) - market.storage["cost_usd_mmbtu"][span]
+        buys, sells = np.abs([stored - price, value - price]) <= _ZERO * np.maximum(price, 1)
+        self._injects = (o.injected > 0) & buys
+        moving = self._injects | ((o.withdrawn > 0) & sells)
         self._ranks = np.hstack([sources, consumers, np.where(moving, _STORE, np.inf)])
         hub = np.concatenate([entries.hub, exits.hub, market.stores.group])
         self._by_hub = [np.flatnonzero(hub == one) for one in range(len(market.hubs))]

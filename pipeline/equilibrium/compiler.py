@@ -38,8 +38,7 @@ class Compiled:
 
     def whole(self) -> Program:
         """The whole horizon as one program, with markups at their first guess."""
-        periods = self.market.calendar.periods
-        return self.program(self.horizon.window(0, periods, periods, self.horizon.start()))
+        return self.program(self.horizon.whole())
 
     def program(self, window: Window) -> Program:
         sheet, periods = self.assembly.sheet, window.periods

@@ -1,7 +1,8 @@
 """Reading a back end's vectors as an Outcome, without the noise and pointless flows that solvers leave."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -9,153 +10,21 @@ from pipeline.equilibrium.compiler import Compiled
 from pipeline.equilibrium.limits import Added
 from pipeline.equilibrium.outcome import Outcome
 from pipeline.equilibrium.program import Program, Solution
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.rings import Rings
+from pipeline.equilibrium.stack import Stack
+from pipeline.equilibrium.window import State, Window
 
 NOISE = 1e-8  # a hundredth of the certificate's tolerance, which judges the cleaned values
-_MOST_CYCLES = 2_000
+
+Arrays = dict[str, np.ndarray]
 
 
-def _clean(values: np.ndarray, scale: np.ndarray | float = 1.0) -> np.ndarray:
-    return np.where(np.abs(values) > NOISE * scale, values, 0.0)
+def _clean(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) > NOISE, values, 0.0)
 
 
 def _positive(values: np.ndarray, scale: np.ndarray | float = 1.0) -> np.ndarray:
-    return np.where(values > NOISE * scale, values, 0.0)
-
-
-def _snapped(program: Program, x: np.ndarray) -> np.ndarray:
-    return np.where(
-        x - program.lower < NOISE, program.lower, np.where(program.upper - x < NOISE, program.upper, x)
-    )
-
-
-class Decoder:
-    def __init__(self, compiled: Compiled) -> None:
-        self.compiled, self.market, self.assembly = compiled, compiled.market, compiled.assembly
-
-    def added(self, program: Program, solution: Solution) -> Added:
-        shared = _snapped(program, solution.x)[: program.columns.shared]
-        added = {table: np.zeros(len(self.market.table(table))) for table in self.assembly.growing}
-        for table, rows in self.assembly.growing.items():
-            added[table][rows] = shared[self.compiled.column[f"added_{table}"]]
-        return added
-
-    def outcome(self, program: Program, window: Window, solution: Solution) -> Outcome:
-        market, assembly, span = self.market, self.assembly, window.span
-        column, row = self.compiled.column, self.compiled.row
-        entries, exits = market.entries, market.exits
-        x = program.columns.spread(_snapped(program, solution.x))[1]
-        shared, duals = program.rows.spread(solution.duals)
-        duals = _clean(duals / market.weight[span, None])
-        price = np.maximum(duals[:, row["hub"]], 0)
-        point_rent = np.zeros((window.periods, len(market.points)))
-        point_rent[:, assembly.tight] = np.maximum(duals[:, row["point"]], 0)
-
-        consumed = assembly.bids.fixed[span] + assembly.bids.consumer.sum(x[:, column["demand"]])
-        consumed[:, assembly.short] -= x[:, column["unserved"]]
-        consumed = _clean(consumed)
-        offtake = consumed[:, exits.agent]
-        offtake[:, assembly.chosen] = x[:, column["offtake"]]
-        fees = exits.tariff[span] + exits.at_point(point_rent)
-        delivered = exits.best(np.minimum, price[:, exits.hub] + fees) + market.surcharge[span]
-        wanted = assembly.bids.at_shortage[span]
-
-        flow = self._without_cycles(x[:, column["flow"]], span)
-        arriving = 1 - market.links["loss"][span]
-        worth = price[:, market.destinations.group] * arriving
-        spread = worth - price[:, market.origins.group] - market.links["tariff_usd_mmbtu"][span]
-
-        injected, withdrawn = x[:, column["injected"]], x[:, column["withdrawn"]]
-        if len(market.storage):
-            free = (market.storage["loss"][span] == 0) & (market.storage["cost_usd_mmbtu"][span] == 0)
-            both = np.minimum(injected, withdrawn) * free
-            injected, withdrawn = injected - both, withdrawn - both
-
-        injection = x[:, assembly.injection]
-        if not price.all():
-            carried = market.destinations.sum(flow * arriving) - market.origins.sum(flow)
-            others = carried + market.stores.sum(withdrawn - injected) - exits.by_hub.sum(offtake)
-            injection = self._without_surplus(injection, others, price, span)
-        sold = entries.by_agent.sum(injection)
-        produced = x[:, column["produced"]]
-        produced = np.where(
-            assembly.tied, produced, np.clip(sold, market.sources["min_mcmd"][span], produced)
-        )
-
-        ramp_rent, markup = np.zeros(produced.shape), np.zeros(produced.shape)
-        ramp_rent[:, assembly.ramped] = 0 - duals[:, row["ramp"]]
-        if assembly.sellers:
-            slopes = program.columns.spread(program.quad)[1][:, column["sales"]] / market.weight[span, None]
-            seller = assembly.sellers.of_source
-            markup = np.where(seller.group >= 0, (slopes * seller.sum(sold))[:, seller.group], 0)
-        contract_value = (
-            0
-            - _clean(shared[row["contract"]]) * market.contract_spans[span] / market.stock_weight[span, None]
-        )
-        netback = price[:, entries.hub] - entries.tariff[span] - entries.at_point(point_rent)
-        earned = np.maximum(entries.best(np.maximum, netback) - markup, 0)
-        margin = earned - market.cost[span] - market.sources["cost_slope"][span] * produced
-        margin -= ramp_value(market.weight[span], ramp_rent) + contract_value @ market.contract_sources
-
-        return Outcome(
-            price=price,
-            link_flow=flow,
-            link_rent=_rent(spread, np.maximum(worth, 1), flow, self.compiled.limits.link[span]),
-            point_flow=entries.by_point.sum(injection) + exits.by_point.sum(offtake),
-            point_rent=point_rent,
-            produced=produced,
-            unsold=_positive(produced - sold, np.maximum(produced, 1)),
-            capacity_rent=_rent(margin, np.maximum(earned, 1), produced, self.compiled.limits.source[span]),
-            ramp_rent=ramp_rent,
-            markup=markup,
-            injection=injection,
-            offtake=offtake,
-            consumed=consumed,
-            unserved=_positive(wanted - np.maximum(consumed, 0), np.maximum(wanted, 1)),
-            perceived=np.where(consumed < 0, delivered, np.minimum(delivered, market.shortage[span])),
-            injected=injected,
-            withdrawn=withdrawn,
-            level=x[:, column["level"]],
-            store_value=duals[:, row["store"]],
-            contract_value=contract_value,
-        )
-
-    def _without_surplus(
-        self, injection: np.ndarray, others: np.ndarray, price: np.ndarray, span: slice
-    ) -> np.ndarray:
-        """Gas that a hub does not need is left unsold at the sources that inject it for free."""
-        entries = self.market.entries
-        surplus = np.maximum(entries.by_hub.sum(injection) + others, 0) * (price == 0)
-        free = injection * (entries.tariff[span] == 0)
-        share = np.minimum(surplus / np.maximum(entries.by_hub.sum(free), NOISE), 1)
-        return _positive(injection - free * share[:, entries.hub])
-
-    @cached_property
-    def _free_links(self) -> np.ndarray:
-        return np.asarray((self.market.links["tariff_usd_mmbtu"] == 0) & (self.market.links["loss"] == 0))
-
-    @cached_property
-    def _cycles(self) -> list[list[int]]:
-        """Rings of links that are at times free of tariff and loss, shortest first."""
-        links = np.flatnonzero(self._free_links.any(axis=0))
-        origin, destination = self.market.origins.group[links], self.market.destinations.group[links]
-        if not np.isin(origin, destination).any():
-            return []
-        import networkx as nx
-
-        graph = nx.DiGraph()
-        for link, start, end in zip(links.tolist(), origin.tolist(), destination.tolist(), strict=True):
-            nx.add_path(
-                graph, [-1 - start, link, -1 - end]
-            )  # a node for each link keeps parallel links apart
-        rings = [*nx.simple_cycles(graph, length_bound=4), *islice(nx.simple_cycles(graph), _MOST_CYCLES)]
-        return sorted(([node for node in ring if node >= 0] for ring in rings), key=len)
-
-    def _without_cycles(self, flow: np.ndarray, span: slice) -> np.ndarray:
-        """Gas going round a ring for free changes nothing, so it is taken out."""
-        for ring in self._cycles:
-            flow[:, ring] -= (flow[:, ring] * self._free_links[span][:, ring]).min(axis=1, keepdims=True)
-        return flow
+    return np.where(values > NOISE * np.maximum(scale, 1), values, 0.0)
 
 
 def _rent(margin: np.ndarray, scale: np.ndarray, used: np.ndarray, limit: np.ndarray) -> np.ndarray:
@@ -163,8 +32,132 @@ def _rent(margin: np.ndarray, scale: np.ndarray, used: np.ndarray, limit: np.nda
     return _positive(margin, scale) * (used >= limit * (1 - 1e-6) - 1e-6)
 
 
-def ramp_value(weight: np.ndarray, ramp_rent: np.ndarray) -> np.ndarray:
-    """What the ramps into and out of each period add to the marginal cost of output in it."""
-    value = ramp_rent.copy()
-    value[:-1] -= ramp_rent[1:] * (weight[1:] / weight[:-1])[:, None]
-    return value
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A solution to one window, not yet certified."""
+
+    window: Window
+    program: Program
+    solution: Solution
+
+    @cached_property
+    def x(self) -> tuple[np.ndarray, np.ndarray]:
+        """The whole window's columns and each period's, set to any bound that they all but touch."""
+        x, lower, upper = self.solution.x, self.program.lower, self.program.upper
+        return self.program.columns.spread(
+            np.where(x - lower < NOISE, lower, np.where(upper - x < NOISE, upper, x))
+        )
+
+
+class Decoder:
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled, self.market, self.assembly = compiled, compiled.market, compiled.assembly
+        self._column, self._row, self._rings = compiled.column, compiled.row, Rings(compiled.market)
+
+    def added(self, trial: Trial) -> Added:
+        added = {table: np.zeros(len(self.market.table(table))) for table in self.assembly.growing}
+        for table, rows in self.assembly.growing.items():
+            added[table][rows] = trial.x[0][self._column[f"added_{table}"]]
+        return added
+
+    def state_after(self, trial: Trial) -> State:
+        x = trial.x[1]
+        return self.compiled.horizon.after(
+            trial.window, x[:, self._column["produced"]], x[:, self._column["level"]]
+        )
+
+    def outcome(self, stack: Stack, trials: Sequence[Trial]) -> Outcome:
+        market, span, row = self.market, stack.span, self._row
+        x = np.concatenate([trial.x[1] for trial in trials])
+        shared, by_period = zip(
+            *(trial.program.rows.spread(trial.solution.duals) for trial in trials), strict=True
+        )
+        duals = _clean(np.concatenate(by_period) / market.weight[span, None])
+        found = {"price": np.maximum(duals[:, row["hub"]], 0), "store_value": duals[:, row["store"]]}
+        found["point_rent"] = np.zeros((len(x), len(market.points)))
+        found["point_rent"][:, self.assembly.tight] = np.maximum(duals[:, row["point"]], 0)
+        found["ramp_rent"] = np.zeros((len(x), len(market.sources)))
+        found["ramp_rent"][:, self.assembly.ramped] = 0 - duals[:, row["ramp"]]
+        contracts = _clean(np.array(shared)[stack.window, row["contract"]]) * market.contract_spans[span]
+        found["contract_value"] = 0 - contracts / market.stock_weight[span, None]
+        found |= self._consumers(x, found, stack) | self._links(x, found, stack) | self._storage(x, stack)
+        found |= self._sources(x, found, stack, trials)
+        through = market.entries.by_point.sum(found["injection"]) + market.exits.by_point.sum(
+            found["offtake"]
+        )
+        return Outcome(point_flow=through, **found)
+
+    def _consumers(self, x: np.ndarray, found: Arrays, stack: Stack) -> Arrays:
+        market, span, exits, bids = self.market, stack.span, self.market.exits, self.assembly.bids
+        consumed = bids.fixed[span] + bids.consumer.sum(x[:, self._column["demand"]])
+        consumed[:, self.assembly.short] -= x[:, self._column["unserved"]]
+        consumed, wanted = _clean(consumed), bids.at_shortage[span]
+        offtake = consumed[:, exits.agent]
+        offtake[:, self.assembly.chosen] = x[:, self._column["offtake"]]
+        prices = found["price"][:, exits.hub] + exits.tariff[span] + exits.at_point(found["point_rent"])
+        delivered = exits.best(np.minimum, prices) + market.surcharge[span]
+        return {
+            "offtake": offtake,
+            "consumed": consumed,
+            "unserved": _positive(wanted - np.maximum(consumed, 0), wanted),
+            "perceived": np.where(consumed < 0, delivered, np.minimum(delivered, market.shortage[span])),
+        }
+
+    def _links(self, x: np.ndarray, found: Arrays, stack: Stack) -> Arrays:
+        market, span, price = self.market, stack.span, found["price"]
+        flow = _positive(self._rings.removed(x[:, self._column["flow"]], span))
+        worth = price[:, market.destinations.group] * (1 - market.links["loss"][span])
+        spread = worth - price[:, market.origins.group] - market.links["tariff_usd_mmbtu"][span]
+        return {"link_flow": flow, "link_rent": _rent(spread, worth, flow, self.compiled.limits.link[span])}
+
+    def _storage(self, x: np.ndarray, stack: Stack) -> Arrays:
+        storage = self.market.storage
+        injected, withdrawn, level = (x[:, self._column[name]] for name in ("injected", "withdrawn", "level"))
+        if len(storage):
+            free = (storage["loss"][stack.span] == 0) & (storage["cost_usd_mmbtu"][stack.span] == 0)
+            both = np.minimum(injected, withdrawn) * free
+            injected, withdrawn = injected - both, withdrawn - both
+        return {"injected": injected, "withdrawn": withdrawn, "level": level}
+
+    def _sources(self, x: np.ndarray, found: Arrays, stack: Stack, trials: Sequence[Trial]) -> Arrays:
+        market, span, entries = self.market, stack.span, self.market.entries
+        injection, produced = x[:, self.assembly.injection], x[:, self._column["produced"]]
+        if not found["price"].all():
+            injection = self._without_surplus(injection, found, stack)
+        sold = entries.by_agent.sum(injection)
+        needed = np.minimum(np.maximum(sold, market.sources["min_mcmd"][span]), produced)
+        produced, markup = np.where(self.assembly.tied, produced, needed), np.zeros(produced.shape)
+        if sellers := self.assembly.sellers:
+            quad = np.concatenate([trial.program.columns.spread(trial.program.quad)[1] for trial in trials])
+            asked = quad[:, self._column["sales"]] / market.weight[span, None] * sellers.of_source.sum(sold)
+            markup = np.where(sellers.of_source.group >= 0, asked[:, sellers.of_source.group], 0)
+        netback = (
+            found["price"][:, entries.hub] - entries.tariff[span] - entries.at_point(found["point_rent"])
+        )
+        earned = np.maximum(entries.best(np.maximum, netback) - markup, 0)
+        held = (
+            stack.ramp_value(market.weight, found["ramp_rent"])
+            + found["contract_value"] @ market.contract_sources
+        )
+        margin = earned - market.cost[span] - market.sources["cost_slope"][span] * produced - held
+        return {
+            "injection": injection,
+            "produced": produced,
+            "unsold": _positive(produced - sold, produced),
+            "markup": markup,
+            "capacity_rent": _rent(margin, earned, produced, self.compiled.limits.source[span]),
+        }
+
+    def _without_surplus(self, injection: np.ndarray, found: Arrays, stack: Stack) -> np.ndarray:
+        """Gas that a hub does not need is left unsold at the sources that inject it for free."""
+        market, entries, flow = self.market, self.market.entries, found["link_flow"]
+        carried = market.destinations.sum(flow * (1 - market.links["loss"][stack.span])) - market.origins.sum(
+            flow
+        )
+        used = market.stores.sum(found["injected"] - found["withdrawn"]) + market.exits.by_hub.sum(
+            found["offtake"]
+        )
+        surplus = np.maximum(entries.by_hub.sum(injection) + carried - used, 0) * (found["price"] == 0)
+        free = injection * (entries.tariff[stack.span] == 0)
+        share = np.minimum(surplus / np.maximum(entries.by_hub.sum(free), NOISE), 1)
+        return _positive(injection - free * share[:, entries.hub])

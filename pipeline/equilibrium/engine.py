@@ -3,9 +3,10 @@
 from time import perf_counter
 
 from pipeline.equilibrium.compiler import Compiled, Tilings
-from pipeline.equilibrium.limits import can_expand
+from pipeline.equilibrium.judge import Judge
+from pipeline.equilibrium.limits import Added, can_expand
 from pipeline.equilibrium.result import Result
-from pipeline.equilibrium.settle import Settled, Settler
+from pipeline.equilibrium.settle import Settled, settle
 from pipeline.equilibrium.solvers.catalogue import DEFAULT, FALLBACK, open_backend
 from pipeline.equilibrium.window import plan
 from pipeline.errors import InputError
@@ -34,30 +35,33 @@ class Engine:
             raise InputError(
                 f"solve needs a Market, not {type(market).__name__}. Get one from read_market(path)."
             )
-        started, periods = perf_counter(), market.calendar.periods
+        periods = market.calendar.periods
         windows = list(plan(periods, window, step))
-        settled: list[Settled] = []
-        added = None
+        settled, added = [], None
         if can_expand(market):
             # Capacity serves the whole horizon, so it is chosen in one solve, before any rolling.
-            settler = Settler(Compiled(market, None, self._tilings), invest=True)
-            horizon = settler.compiled.horizon
-            whole = horizon.window(0, periods, periods if len(windows) == 1 else 0, horizon.start())
-            settled.append(settler.settle(whole, self._backends, started))
-            added, started = settled[0].answer.added, perf_counter()
+            settled = self._settle(market, [(0, periods, periods if len(windows) == 1 else 0)], invest=True)
+            added = settled[0].answer.added
         if len(windows) > 1 or not settled:
-            settler = Settler(Compiled(market, added, self._tilings), added)
-            horizon = settler.compiled.horizon
-            state = horizon.start()
-            for first, count, kept in windows:
-                settled.append(
-                    settler.settle(horizon.window(first, count, kept, state), self._backends, started)
-                )
-                state, started = horizon.after(settled[-1].window, settled[-1].answer.outcome), perf_counter()
+            settled += self._settle(market, windows, added)
         step = None if window is None else int(step or 1)
         window = None if window is None else int(window)
         settings = {"solver": self.solver, "window": window, "step": step, "price_ranges": price_ranges}
         return Result(market, scenario, settings, tuple(settled), added)
+
+    def _settle(
+        self,
+        market: Market,
+        windows: list[tuple[int, int, int]],
+        added: Added | None = None,
+        invest: bool = False,
+    ) -> list[Settled]:
+        started = perf_counter()
+        judge = Judge(Compiled(market, added, self._tilings), added, invest)
+        compiling = perf_counter() - started
+        settled = settle(judge, self._backends, windows)
+        settled[0].effort.build_seconds += compiling
+        return settled
 
 
 def solve(

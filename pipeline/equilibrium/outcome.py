@@ -31,10 +31,13 @@ class Outcome:
     store_value: np.ndarray
     contract_value: np.ndarray
 
+    def __getitem__(self, periods: slice) -> "Outcome":
+        return Outcome(*(values[periods] for values in vars(self).values()))
+
 
 QUANTITIES = tuple(field.name for field in fields(Outcome))
 
 
-def join(parts: Sequence[tuple[Outcome, int]]) -> Outcome:
-    """The first so many periods of each outcome, end to end."""
-    return Outcome(*(np.concatenate([getattr(part, name)[:n] for part, n in parts]) for name in QUANTITIES))
+def join(parts: Sequence[Outcome]) -> Outcome:
+    """The outcomes end to end."""
+    return Outcome(*(np.concatenate([getattr(part, name) for part in parts]) for name in QUANTITIES))

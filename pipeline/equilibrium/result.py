@@ -45,7 +45,7 @@ class Result:
     @cached_property
     def outcome(self) -> Outcome:
         """The published periods as arrays. Internal."""
-        return join([(one.answer.outcome, one.window.kept) for one in self._settled])
+        return join([one.answer.outcome[: one.window.kept] for one in self._settled])
 
     @cached_property
     def _limits(self) -> Limits:
@@ -132,7 +132,8 @@ class Result:
         rows = [
             (
                 *(self.market.calendar.dates[one.window.first], number, one.window.periods, one.window.kept),
-                *(one.solver, one.answer.polished, one.iterations, *one.seconds),
+                *(one.solver, one.answer.polished, one.effort.iterations),
+                *(one.effort.build_seconds, one.effort.solve_seconds, one.effort.certificate_seconds),
                 *(one.answer.certificate.residual, one.answer.certificate.worst),
             )
             for number, one in enumerate(self._settled)
@@ -165,9 +166,9 @@ class Result:
 
 def _price_moves(settled: Settled, exact: bool) -> np.ndarray:
     """How far each of the window's published prices could move down and up, and still clear the market."""
-    program, window = settled.answer.program, settled.window
+    program, window = settled.answer.trial.program, settled.window
     targets = program.rows.among("hub") & (program.rows.period < window.kept)
-    moves = dual_ranges(program, settled.answer.solution, targets, exact)[:, targets].reshape(
+    moves = dual_ranges(program, settled.answer.trial.solution, targets, exact)[:, targets].reshape(
         2, window.kept, -1
     )
     return np.asarray(moves / settled.compiled.market.weight[window.first : window.first + window.kept, None])

@@ -1,41 +1,38 @@
-"""Settling one window: solve, polish if need be, price idle hubs, iterate markups, and certify."""
+"""Settling a market's windows in order: each ends certified, or the run stops with the cause.
+
+Certifying a small window costs nearly as much as solving it. So several are solved ahead, each from the
+state that the one before it left, and certified together. If one then needs more work, those after it are
+solved again.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from time import perf_counter
 
 import numpy as np
 
-from pipeline.equilibrium.certificate import MARKUP, Certificate, Certifier
 from pipeline.equilibrium.compiler import Compiled
-from pipeline.equilibrium.decode import Decoder
-from pipeline.equilibrium.faces import lower_duals
-from pipeline.equilibrium.limits import Added
-from pipeline.equilibrium.outcome import Outcome
-from pipeline.equilibrium.polish import polish
+from pipeline.equilibrium.decode import Trial
+from pipeline.equilibrium.judge import Answer, Judge
+from pipeline.equilibrium.markups import settle_markups
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
-from pipeline.equilibrium.solvers.catalogue import Backend
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.solvers.catalogue import DEFAULT, Backend
+from pipeline.equilibrium.window import State, Window
 from pipeline.errors import SolveError, listing
 
-_SHARP = 3e-8  # a residual above this is worth polishing, though it may pass
-_MOST_MARKUP_ROUNDS = 80
-_MEMORY = 8  # rounds that Anderson's acceleration looks back
+_FIRST_BATCH = 8  # windows; doubled after a batch that needs no more work
+_LARGEST_BATCH = 30_000  # columns, beyond which nothing is saved
+
+Backends = Sequence[tuple[str, Backend]]
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    program: Program
-    solution: Solution
-    outcome: Outcome
-    certificate: Certificate
-    added: Added | None
-    polished: bool = False
-
-    @property
-    def error(self) -> float:
-        """The worst residual that the back end answers for, at the markups that it was given."""
-        return max(size for name, size in self.certificate.conditions.items() if name != MARKUP)
+@dataclass
+class Effort:
+    build_seconds: float = 0.0
+    solve_seconds: float = 0.0
+    certificate_seconds: float = 0.0
+    iterations: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,128 +40,99 @@ class Settled:
     window: Window
     answer: Answer
     solver: str
-    iterations: int
-    seconds: tuple[float, float, float]  # build, solve, certificate
+    effort: Effort
     compiled: Compiled
 
 
-class Settler:
-    """Settles the windows of one compiled market. With `invest`, its one window also chooses capacity."""
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """A window after the first back end's first try."""
 
-    def __init__(self, compiled: Compiled, added: Added | None = None, invest: bool = False) -> None:
-        self.compiled, self.market, self._invest = compiled, compiled.market, invest
-        self._decoder, self._certifier = Decoder(compiled), Certifier(compiled.market, added)
-        self._solving, self._iterations = 0.0, 0
+    window: Window
+    program: Program
+    effort: Effort
+    found: Trial | NoSolutionError
 
-    def settle(self, window: Window, backends: Sequence[tuple[str, Backend]], started: float) -> Settled:
-        """The first back end whose answer is certified. Raises SolveError with the cause if none is."""
-        program = self.compiled.program(window)
-        built = perf_counter()
-        self._solving, self._iterations = 0.0, 0
-        reasons = []
-        for name, backend in backends:
-            try:
-                answer = self._with_markups(backend, program, window)
-            except NoSolutionError as error:
-                reasons.append(f"{name}: {error}")
-                continue
-            if answer.certificate.passed:
-                seconds = (built - started, self._solving, max(perf_counter() - built - self._solving, 0))
-                return Settled(window, answer, name, self._iterations, seconds, self.compiled)
-            reasons += [f"{name}: {failure}" for failure in answer.certificate.failures[:5]]
-        from pipeline.equilibrium.diagnose import diagnose
 
-        where = self.market.calendar.span(window.first, window.periods)
-        remedy = "Try another solver, and check the market for numbers in the wrong unit."
-        unexplained = f"{listing(f'No certified equilibrium was found for {where}:', reasons)}\n{remedy}"
-        raise SolveError(diagnose(self.market, window, program) or unexplained)
-
-    def _judge(self, program: Program, window: Window, solution: Solution, polished: bool) -> Answer:
-        outcome = self._decoder.outcome(program, window, solution)
-        added = self._decoder.added(program, solution) if self._invest else None
-        certifier = Certifier(self.market, added) if self._invest else self._certifier
-        return Answer(
-            program, solution, outcome, certifier.check(window, outcome, self._invest), added, polished
-        )
-
-    def _solve(self, backend: Backend, program: Program, window: Window) -> Answer:
-        started = perf_counter()
-        try:
-            solution = (
-                backend.solve(program) if len(program.cost) else Solution(program.cost, 0 * program.row_lower)
-            )
-        finally:
-            self._solving += perf_counter() - started
-        self._iterations += solution.iterations
-        if not (np.isfinite(solution.x).all() and np.isfinite(solution.duals).all()):
-            raise NoSolutionError("the answer is not finite")
-        best = self._judge(program, window, solution, False)
-        if best.error > _SHARP:
-            for sharper in polish(program, solution):
-                answer = self._judge(program, window, sharper, True)
-                best = min(best, answer, key=lambda one: one.error)
-                if best.error <= _SHARP:
-                    break
-        return self._with_idle_prices(best, window)
-
-    def _with_idle_prices(self, answer: Answer, window: Window) -> Answer:
-        """Where no gas passes, any high enough price clears. Take the lowest: the keenest buyer's."""
-        market, o, program = self.market, answer.outcome, answer.program
-        arrivals = market.entries.by_hub.sum(o.injection) + market.destinations.sum(o.link_flow)
-        idle_hubs = (
-            arrivals + market.stores.sum(o.withdrawn) + market.exits.by_hub.sum(np.abs(o.offtake)) == 0
-        )
-        idle_points = o.point_flow == 0
-        if answer.error > _SHARP * 100 or not (o.price[idle_hubs].any() or o.point_rent[idle_points].any()):
-            return answer
-        shared, idle = program.rows.spread(np.zeros(len(program.row_lower)))
-        idle[:, self.compiled.row["hub"]] = idle_hubs
-        idle[:, self.compiled.row["point"]] = idle_points[:, self.compiled.assembly.tight]
-        lowest = lower_duals(program, answer.solution, program.rows.gather(shared, idle) > 0)
-        lowered = self._judge(program, window, lowest, answer.polished)
-        return lowered if lowered.error <= max(answer.error, 10 * _SHARP) else answer
-
-    def _with_markups(self, backend: Backend, program: Program, window: Window) -> Answer:
-        """Markups depend on demand's slope, which on a curve depends on the price: find the fixed point."""
-        answer = self._solve(backend, program, window)
-        if self.compiled.assembly.sellers is None:
-            return answer
-        tried: list[np.ndarray] = []
-        errors: list[np.ndarray] = []
-        guess = None
-        for _ in range(_MOST_MARKUP_ROUNDS):
-            if answer.certificate.conditions[MARKUP] <= _SHARP:
-                return answer
-            perceived = answer.outcome.perceived[:, len(self.market.inelastic) :]
-            implied = np.log(self.compiled.demand_slopes(window, np.maximum(perceived, 1e-3)))
-            if guess is None:
-                guess = implied
-            else:
-                tried, errors = (
-                    [*tried[-_MEMORY:], guess.ravel()],
-                    [*errors[-_MEMORY:], (implied - guess).ravel()],
-                )
-                guess = guess + _accelerated(tried, errors).reshape(guess.shape)
-            try:
-                answer = self._solve(
-                    backend, self.compiled.with_markups(program, window, np.exp(guess)), window
-                )
-            except NoSolutionError:  # markups that keep growing end by overwhelming the solver
+def settle(judge: Judge, backends: Backends, windows: Sequence[tuple[int, int, int]]) -> list[Settled]:
+    settled: list[Settled] = []
+    state = judge.compiled.horizon.start()
+    batch = _FIRST_BATCH if backends[0][0] == DEFAULT and judge.compiled.assembly.sellers is None else 1
+    while len(settled) < len(windows):
+        drafts = _drafts(judge, backends[0][1], windows[len(settled) : len(settled) + batch], state)
+        started, batch = perf_counter(), 2 * batch
+        trials = [draft.found for draft in drafts if isinstance(draft.found, Trial)]
+        answers = judge.certify(trials) if trials else []
+        share = (perf_counter() - started) / len(drafts)
+        for draft, answer in zip_longest(drafts, answers):
+            draft.effort.certificate_seconds += share
+            settled.append(_finish(judge, backends, draft, answer))
+            if settled[-1].answer is not answer:
+                batch = 1
                 break
-        if answer.certificate.passed:
-            return answer
-        raise SolveError(
-            f"Markups did not settle in {self.market.calendar.span(window.first, window.periods)}. "
-            "On a curve that is inelastic at high prices, a large seller gains from every rise, and there "
-            "is no equilibrium. Lower conduct in the owners table, or use linear demand."
+        state = judge.decoder.state_after(settled[-1].answer.trial)
+    return settled
+
+
+def _drafts(
+    judge: Judge, backend: Backend, windows: Sequence[tuple[int, int, int]], state: State
+) -> list[_Draft]:
+    drafts, columns = [], 0
+    for first, periods, kept in windows:
+        started = perf_counter()
+        window = judge.compiled.horizon.window(first, periods, kept, state)
+        program = judge.compiled.program(window)
+        effort = Effort(perf_counter() - started)
+        try:
+            trial = _try(backend, window, program, effort)
+        except NoSolutionError as error:
+            return [*drafts, _Draft(window, program, effort, error)]
+        drafts.append(_Draft(window, program, effort, trial))
+        state, columns = judge.decoder.state_after(trial), columns + len(program.cost)
+        if columns > _LARGEST_BATCH:
+            break
+    return drafts
+
+
+def _try(backend: Backend, window: Window, program: Program, effort: Effort) -> Trial:
+    started = perf_counter()
+    try:
+        solution = (
+            backend.solve(program) if len(program.cost) else Solution(program.cost, 0 * program.row_lower)
         )
+    finally:
+        effort.solve_seconds += perf_counter() - started
+    effort.iterations += solution.iterations
+    if not (np.isfinite(solution.x).all() and np.isfinite(solution.duals).all()):
+        raise NoSolutionError("the answer is not finite")
+    return Trial(window, program, solution)
 
 
-def _accelerated(tried: list[np.ndarray], errors: list[np.ndarray]) -> np.ndarray:
-    """The next step towards a fixed point, by Anderson's method once the plain steps have become small."""
-    error = errors[-1]
-    if len(errors) == 1 or np.abs(error).max() > 0.3:
-        return np.clip(error, -1, 1) * (1 if len(errors) == 1 else np.where(error * errors[-2] < 0, 0.4, 1))
-    moves, changes = np.diff(tried, axis=0).T, np.diff(errors, axis=0).T
-    mix = np.linalg.lstsq(changes, error, rcond=1e-10)[0]
-    return np.clip(error - (moves + changes) @ mix, -0.5, 0.5)
+def _finish(judge: Judge, backends: Backends, draft: _Draft, first: Answer | None) -> Settled:
+    """The first back end whose answer is certified."""
+    window, effort, started = draft.window, draft.effort, perf_counter() - draft.effort.solve_seconds
+    reasons = [] if first else [f"{backends[0][0]}: {draft.found}"]
+    for name, backend in backends if first else backends[1:]:
+
+        def solve(program: Program, backend: Backend = backend) -> Answer:
+            return judge.refine(judge.certify([_try(backend, window, program, effort)])[0])
+
+        try:
+            answer = judge.refine(first) if first and name == backends[0][0] else solve(draft.program)
+        except NoSolutionError as error:
+            reasons.append(f"{name}: {error}")
+            continue
+        answer = settle_markups(judge.compiled, answer, solve)
+        if answer.certificate.passed:
+            effort.certificate_seconds += max(perf_counter() - started - effort.solve_seconds, 0)
+            return Settled(window, answer, name, effort, judge.compiled)
+        reasons += [f"{name}: {failure}" for failure in answer.certificate.failures[:5]]
+    from pipeline.equilibrium.diagnose import diagnose
+
+    heading = (
+        f"No certified equilibrium was found for {judge.market.calendar.span(window.first, window.periods)}:"
+    )
+    remedy = "Try another solver, and check the market for numbers in the wrong unit."
+    raise SolveError(
+        diagnose(judge.market, window, draft.program) or f"{listing(heading, reasons)}\n{remedy}"
+    )

@@ -6,10 +6,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pipeline.equilibrium.certificate import Certificate, Certifier, Condition, differ, judge
+from pipeline.equilibrium.certificate import Certificate, Ledger, differ
+from pipeline.equilibrium.conditions import Certifier
 from pipeline.equilibrium.layout import COLUMNS, Layout
 from pipeline.equilibrium.limits import EXPANSION, Added, can_expand
 from pipeline.equilibrium.outcome import QUANTITIES, Outcome
+from pipeline.equilibrium.stack import Stack
 from pipeline.equilibrium.window import Horizon
 from pipeline.market.model import Market
 from pipeline.tables.schemas.results import BY_NAME
@@ -48,33 +50,30 @@ def _certificates(market: Market, tables: Tables) -> Iterator[Certificate]:
             arrays |= dict(zip(parts, np.hsplit(numbers[table][column], cut), strict=True))
     published, added = Outcome(**arrays), _added(layout, tables)
     certifier = Certifier(market, added)
+    horizon = Horizon(market, certifier.limits)
 
-    def derived() -> Iterator[Condition]:
-        for table, found in numbers.items():
-            names = (
-                layout.labels(table)["agent"]
-                if table == "access"
-                else next(iter(layout.labels(table).values()))
-            )
-            for column, due in layout.numbers(table, published, certifier.limits).items():
-                if column not in COLUMNS[table]:
-                    residual = np.where(
-                        np.isnan(due) & np.isnan(found[column]), 0, differ(found[column], 1.0 * due)
-                    )
-                    yield f"{column} in {table} follows from the other columns", names, residual
+    ledger = Ledger(market.calendar, Stack([horizon.whole()]))
+    for table, found in numbers.items():
+        names = next(iter(layout.labels(table).values()))
+        for column, due in layout.numbers(table, published, certifier.limits).items():
+            if column not in COLUMNS[table]:
+                residual = np.where(
+                    np.isnan(due) & np.isnan(found[column]), 0, differ(found[column], 1.0 * due)
+                )
+                ledger.require(
+                    "derived columns follow from the others", [f"{n}, {column}" for n in names], residual
+                )
+    yield from ledger.certificates()
 
-    yield judge(market, derived())
-    horizon, ahead = Horizon(market, certifier.limits), _table(tables, "lookahead", optional=True)
+    ahead, state = _table(tables, "lookahead", optional=True), horizon.start()
     by_window = ahead.groupby("window").indices
-    state = horizon.start()
     for place, (number, first, periods, kept) in enumerate(_windows(market, tables, added is not None)):
         window = horizon.window(first, periods, kept, state)
         outcome = _window_outcome(
             market, published, ahead.iloc[by_window.get(number, [])], first, periods, kept
         )
-        yield certifier.check(window, outcome, invest=added is not None and place == 0)
-        if kept:
-            state = horizon.after(window, outcome)
+        yield from certifier.check(Stack([window]), outcome, invest=added is not None and place == 0)
+        state = horizon.after(window, outcome.produced, outcome.level)
 
 
 def _table(tables: Tables, name: str, optional: bool = False) -> pd.DataFrame:

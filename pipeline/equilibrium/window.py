@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.equilibrium.limits import Limits
-from pipeline.equilibrium.outcome import Outcome
 from pipeline.errors import InputError
 from pipeline.market.model import Market
 
@@ -75,12 +74,12 @@ class Horizon:
             np.zeros(len(market.contracts)),
         )
 
-    def after(self, window: Window, outcome: Outcome) -> State:
-        kept, market = window.kept, self.market
-        taken = window.before.taken
-        if len(market.contracts):
-            taken = taken + takes(market, outcome.produced[:kept], window.first).sum(axis=0)
-        return State(outcome.produced[kept - 1], outcome.level[kept - 1], taken)
+    def after(self, window: Window, produced: np.ndarray, level: np.ndarray) -> State:
+        """The state once the window's kept periods, with this output and these levels, have passed."""
+        kept, taken = window.kept, window.before.taken
+        if len(self.market.contracts):
+            taken = taken + takes(self.market, produced[:kept], window.first).sum(axis=0)
+        return State(produced[kept - 1], level[kept - 1], taken) if kept else window.before
 
     def window(self, first: int, periods: int, kept: int, before: State) -> Window:
         span = slice(first, first + periods)
@@ -93,6 +92,10 @@ class Horizon:
         return np.asarray(
             self.market.calendar.days[:, None] * (1 - self.market.storage["loss"]) * self.limits.inject
         )
+
+    def whole(self) -> Window:
+        periods = self.market.calendar.periods
+        return self.window(0, periods, periods, self.start())
 
     def _stores(self, span: slice, before: State) -> tuple[np.ndarray, np.ndarray]:
         """A window ends at its target, or with a value, and always within reach of the final level."""

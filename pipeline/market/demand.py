@@ -15,6 +15,7 @@ PARAMETERS = {
     "isoelastic": ("a", "b"),
     "piecewise": (),
 }
+Periods = slice | np.ndarray
 _NEAR_ZERO = 1e-30  # stands in for a zero price where a curve has a pole there
 
 
@@ -30,12 +31,12 @@ def _rows_by_form(forms: tuple[str, ...]) -> dict[str, np.ndarray]:
     return {form: np.flatnonzero(np.array(forms) == form) for form in dict.fromkeys(forms)}
 
 
-def _forms(market: Market, periods: slice) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
+def _forms(market: Market, periods: Periods) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
     for form, rows in _rows_by_form(market.elastic.text["form"]).items():
         yield form, rows, [market.elastic[name][periods][:, rows] for name in PARAMETERS[form]]
 
 
-def wanted(market: Market, prices: np.ndarray, periods: slice = slice(None)) -> np.ndarray:
+def wanted(market: Market, prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
     """What each elastic consumer wants at its perceived price: max(floor, D(p))."""
     demand = np.empty(prices.shape)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -59,21 +60,31 @@ def wanted(market: Market, prices: np.ndarray, periods: slice = slice(None)) -> 
     return np.maximum(market.elastic["floor_mcmd"][periods], demand)
 
 
-def sensitivity(market: Market, prices: np.ndarray, periods: slice = slice(None)) -> np.ndarray:
-    """-D'(p) of each smooth curve, whatever its floor; zero for a piecewise one."""
+def sensitivity(market: Market, prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
+    """-D'(p) of each smooth curve; zero for a piecewise one.
+
+    A consumer at its floor counts with the slope at which it got there, since its price need not be unique.
+    """
     slope = np.zeros(prices.shape)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         for form, rows, values in _forms(market, periods):
-            p = np.maximum(prices[:, rows], _NEAR_ZERO)
+            p, floor = np.maximum(prices[:, rows], _NEAR_ZERO), market.elastic["floor_mcmd"][periods][:, rows]
             match form, values:
                 case "linear", [_, b]:
                     slope[:, rows] = b
-                case "hyperbolic", [_, b]:
-                    slope[:, rows] = b / p**2
-                case "exponential", [_, kappa1, kappa2]:
-                    slope[:, rows] = kappa1 * kappa2 * np.exp(-kappa2 * p)
-                case "sum", [_, b, kappa1, kappa2]:
-                    slope[:, rows] = b + kappa1 * kappa2 * np.exp(-kappa2 * p)
+                case "hyperbolic", [a, b]:
+                    slope[:, rows] = np.where(b > 0, b / np.minimum(p, b / np.maximum(floor - a, 0)) ** 2, 0)
+                case "exponential", [a, kappa1, kappa2]:
+                    slope[:, rows] = kappa2 * np.clip(floor - a, kappa1 * np.exp(-kappa2 * p), kappa1)
+                case "sum", [a, b, kappa1, kappa2]:
+                    from scipy.special import wrightomega
+
+                    at_floor = (
+                        b / kappa2 * wrightomega(np.log(kappa1 * kappa2 / b) + kappa2 * (floor - a) / b)
+                    )
+                    at_floor = np.where(b * kappa2 > 0, at_floor, floor - a)
+                    slope[:, rows] = b + kappa2 * np.clip(at_floor, kappa1 * np.exp(-kappa2 * p), kappa1)
                 case "isoelastic", [a, b]:
+                    p = np.minimum(p, (a / np.maximum(floor, 0)) ** (1 / b))
                     slope[:, rows] = np.where(a * b > 0, a * b * p ** (-b - 1), 0)
     return slope

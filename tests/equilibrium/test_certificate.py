@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pipeline import SolveError, solve, verify
-from pipeline.equilibrium import certificate
+from pipeline.equilibrium import conditions
 from pipeline.equilibrium.layout import COLUMNS
 from pipeline.equilibrium.program import NoSolutionError, Solution
 from pipeline.equilibrium.solvers.clarabel import Clarabel
@@ -95,11 +95,11 @@ def test_a_myopic_result_does_not_pass_for_a_whole_one():
 
 
 def test_certificate_imports_no_assembly_or_solver():
-    nodes = ast.walk(ast.parse(inspect.getsource(certificate)))
+    nodes = ast.walk(ast.parse(inspect.getsource(conditions)))
     inside = {
         n.module.split(".")[-1] for n in nodes if isinstance(n, ast.ImportFrom) and "equilibrium" in n.module
     }
-    assert inside == {"limits", "outcome", "window"}
+    assert inside == {"certificate", "limits", "outcome", "stack"}
 
 
 def give_up(self, program):

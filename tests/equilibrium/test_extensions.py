@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from pipeline import InputError, SolveError, solve, verify
+from pipeline.market.demand import sensitivity, wanted
 from tests.known import assert_matches, link, market, row, series
+from tests.random_markets import random_market
 
 CITY = row("City", "H", form="linear", a=40, b=2)
 
@@ -133,3 +136,24 @@ def test_daily_and_monthly_markets_agree_when_nothing_changes_within_a_month():
 
     monthly = prices(2, "month", [5, 15])
     assert prices(59, "day", [5] * 31 + [15] * 28) == pytest.approx(np.repeat(monthly, [31, 28]))
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        {"form": "hyperbolic", "a": 1, "b": 30},
+        {"form": "exponential", "a": 1, "kappa1": 20, "kappa2": 0.3},
+        {"form": "sum", "a": 9, "b": 1, "kappa1": 20, "kappa2": 0.3},
+        {"form": "isoelastic", "a": 60, "b": 1.5},
+    ],
+)
+def test_a_consumer_at_its_floor_keeps_the_slope_that_it_had_there(curve):
+    free, floored = (market(elastic=[row("City", "H", floor_mcmd=floor, **curve)]) for floor in (0, 4))
+    price = np.array([[brentq(lambda p: wanted(free, np.array([[p]]))[0, 0] - 4, 0.1, 50)]])
+    slope = (wanted(free, price - 1e-6) - wanted(free, price + 1e-6)) / 2e-6
+    assert sensitivity(floored, 3 * price) == pytest.approx(slope)
+    assert sensitivity(floored, price / 2) == pytest.approx(sensitivity(free, price / 2))
+
+
+def test_markups_settle_though_a_floored_consumers_price_is_not_unique():
+    assert solve(random_market(1026)).residual < 1e-6

@@ -59,6 +59,6 @@ def test_consumer_surplus_is_the_area_under_each_curve():
         def demand(p, place=place):
             return wanted(forms, np.full((1, len(prices)), p))[0, place]
 
-        bought = quad(lambda p: max(demand(p), 0), price, 100, points=[5, 9, 10, 15, 20], limit=200)[0]
+        bought = quad(lambda p: max(demand(p), 0), price, 100, points=[5, 9, 10, 15, 20, 21], limit=200)[0]
         sold = quad(lambda p: max(-demand(p), 0), 1e-9, price, points=[10])[0]
         assert surplus == pytest.approx(bought + sold, rel=1e-5)

@@ -18,7 +18,6 @@ class _Workspace:
     """A PIQP solver set up for one sparsity pattern. PIQP takes equations and inequalities apart."""
 
     indices: np.ndarray  # held so that its id, part of the key, is not used again
-    equal: np.ndarray
     hessian: sparse.csc_matrix
     parts: tuple[sparse.csc_matrix, sparse.csc_matrix]
     sources: tuple[np.ndarray, np.ndarray]
@@ -26,13 +25,24 @@ class _Workspace:
 
 
 def _new_workspace(matrix: sparse.csc_array, equal: np.ndarray) -> _Workspace:
-    numbered = sparse.csc_matrix(
-        (np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape
+    size = matrix.shape[1]
+    equations, equation_source = _some_rows(matrix, equal)
+    inequalities, inequality_source = _some_rows(matrix, ~equal)
+    diagonal = np.arange(size + 1, dtype=np.int32)
+    hessian = sparse.csc_matrix((np.ones(size), diagonal[:-1], diagonal), (size, size))
+    return _Workspace(
+        matrix.indices, hessian, (equations, inequalities), (equation_source, inequality_source)
     )
-    equations, inequalities = numbered[equal], numbered[~equal]
-    sources = (equations.data.astype(np.intp) - 1, inequalities.data.astype(np.intp) - 1)
-    hessian = sparse.identity(matrix.shape[1], format="csc")
-    return _Workspace(matrix.indices, equal, hessian, (equations, inequalities), sources)
+
+
+def _some_rows(matrix: sparse.csc_array, rows: np.ndarray) -> tuple[sparse.csc_matrix, np.ndarray]:
+    """These rows of the matrix, and where in the matrix each of their entries lies."""
+    source = np.flatnonzero(rows[matrix.indices])
+    indices = (np.cumsum(rows, dtype=np.int32) - 1)[matrix.indices[source]]
+    starts = np.searchsorted(source, matrix.indptr).astype(np.int32)
+    return sparse.csc_matrix(
+        (matrix.data[source], indices, starts), (int(rows.sum()), matrix.shape[1])
+    ), source
 
 
 def new_solver() -> piqp.SparseSolver:
@@ -56,8 +66,8 @@ class Piqp:
             return solve_with_tangents(program, LazyRamps(program, lambda: Piqp().solve_qp))
         return solve_with_tangents(program, self.solve_qp)
 
-    def _workspace(self, program: Program) -> _Workspace:
-        equal, indices = program.row_lower == program.row_upper, program.matrix.indices
+    def _workspace(self, program: Program, equal: np.ndarray) -> _Workspace:
+        indices = program.matrix.indices
         owner = indices if indices.base is None else indices.base
         key = (id(owner), equal.tobytes())
         if key not in self._workspaces:
@@ -67,8 +77,9 @@ class Piqp:
         return self._workspaces[key]
 
     def solve_qp(self, program: Program, cost: np.ndarray, quad: np.ndarray) -> Solution:
-        space = self._workspace(program)
-        equal, (equations, inequalities) = space.equal, space.parts
+        equal = program.row_lower == program.row_upper
+        space = self._workspace(program, equal)
+        equations, inequalities = space.parts
         space.hessian.data = quad
         equations.data, inequalities.data = (program.matrix.data[source] for source in space.sources)
         problem = (space.hessian, cost, equations, program.row_lower[equal], inequalities)
