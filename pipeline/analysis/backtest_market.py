@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from pipeline.estimate.reconcile import production
-from pipeline.market.assemble import build_market
+from pipeline.market.assemble import build_market, in_force
+from pipeline.market.assemble_supply import least_lng
 from pipeline.market.model import Market
 from pipeline.market.scenario import Addition, Override, Scenario
 from pipeline.market.stages import run_stages
@@ -42,6 +43,9 @@ def backtest_market(
     )
     availability, remarks = _availability(fitted, production(tables), assumptions, months)
     additions, offtake = _offtake(flows, months)
+    thermal = by_month(flows, "thermal", "hub").loc[months].clip(lower=0).sum(axis=1)
+    cargoes = least_lng(fitted, in_force(assumptions, scenario), thermal)
+    offtake += [_path("sources", name, {"min_mcmd": tuple(least)}) for name, least in cargoes.items()]
     scenario = replace(
         scenario,
         start=months[0].date(),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.estimate.prices import held
-from pipeline.market import assemble_demand
+from pipeline.market import assemble_demand, assemble_supply
 from pipeline.market.build import make_market
 from pipeline.market.folder import read_market
 from pipeline.market.model import Market
@@ -85,6 +85,8 @@ def _from_estimates(tables: Tables, assumptions: Assumptions, scenario: Scenario
         consumers(tables, assumptions, scenario, months)
         for consumers in (assemble_demand.inelastic, assemble_demand.elastic)
     )
+    thermal = fixed.groupby("period")["demand_mcmd"].sum().reindex(months, fill_value=0.0)  # only plants vary
+    supply = assemble_supply.sources(tables, assumptions, thermal, follows_data=months[0] == after)
     use, unmetered = _residuals(tables["hub_balance"])
     indices, note = _indices(tables["price_indices"], months, scenario)
     links = pd.DataFrame(tables["network_links"]).rename(columns={"link": "name"})
@@ -92,9 +94,7 @@ def _from_estimates(tables: Tables, assumptions: Assumptions, scenario: Scenario
         "hubs": pd.DataFrame({"name": assumptions.table("hub_fees")["hub"]}),
         "links": links[["name", "origin", "destination", "capacity_mcmd", "tariff_usd_mmbtu"]],
         "points": _points(tables["supply_sources"], pd.concat([fixed, curves]), assumptions),
-        "sources": pd.concat(
-            [_sources(tables["supply_sources"], assumptions, months[0] == after), unmetered]
-        ),
+        "sources": pd.concat([supply, unmetered]),
         "inelastic": pd.concat([_at_exits(fixed), use]),
         "elastic": _at_exits(curves),
         "indices": indices,
@@ -118,36 +118,6 @@ def _horizon(start: date, assumptions: Assumptions, scenario: Scenario) -> pd.Da
             f"{scenario.path}: `refineries` is {scenario.refineries:,}. Give {most:,.0f} at most."
         )
     return pd.date_range(start, periods=count, freq="MS")
-
-
-def _sources(supply: pd.DataFrame, assumptions: Assumptions, follows_data: bool) -> pd.DataFrame:
-    def by_kind(prefix: str) -> pd.Series:
-        return supply["kind"].map(
-            {kind: assumptions.number(f"{prefix}_{kind}") for kind in ("domestic", "import")}
-        )
-
-    capacity, ramp = supply["capacity_mcmd"], by_kind("ramp")
-    steady = supply["use_share"] >= assumptions.number("steady_use_share")
-    send_out = (
-        supply[["base_mcmd", "capacity_mcmd"]]
-        .min(axis=1)
-        .clip(upper=assumptions.number("least_send_out_mcmd"))
-    )
-    least = (by_kind("least_take") * capacity).fillna(send_out * steady)
-    initial = supply["last_mcmd"].clip(least, capacity).where(ramp.notna() & follows_data)
-    kept = [
-        "owner",
-        "kind",
-        "capacity_mcmd",
-        "cost_usd_mmbtu",
-        "cost_slope",
-        "index",
-        "index_factor",
-        "index_lag",
-    ]
-    return supply[kept].assign(
-        name=supply["source"], at=supply["facility"], min_mcmd=least, ramp=ramp, initial_mcmd=initial
-    )
 
 
 def _residuals(balance: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

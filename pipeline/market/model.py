@@ -73,6 +73,16 @@ class Market:
         changed: dict[str, Any] = {table: self.table(table).with_values(column, values)}
         return replace(self, **changed)
 
+    def with_plain_costs(self) -> "Market":
+        """The same market with each index folded into `cost_usd_mmbtu`, so that the column is the whole cost."""
+        sources, count = self.sources, len(self.sources)
+        plain = {"cost_usd_mmbtu": self.cost, "index_factor": np.ones(count), "index_lag": np.zeros(count)}
+        for column, values in plain.items():
+            sources = sources.with_values(column, values)
+        default = {**sources.default, **{column: sources[column][0] for column in plain}}
+        sources = replace(sources, default=default, text={**sources.text, "index": ("",) * count})
+        return replace(self, sources=sources, indices=self.indices[:0], index_values=0 * self.index_values)
+
     @cached_property
     def weight(self) -> np.ndarray:
         """What each period counts for, about 1."""

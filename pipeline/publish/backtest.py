@@ -34,7 +34,7 @@ def publish_backtest(test: Backtest, target: Path, provenance: Mapping[str, Any]
         for schema, frame in tables:
             write_table(frame, folder, schema, synthetic=market.synthetic)
         plot(test, market.synthetic).savefig(folder / "backtest.png", dpi=110, metadata={"Software": None})
-        write_market(market, folder / "market")
+        write_market(market.with_plain_costs(), folder / "market")
         about = {
             "kind": "backtest",
             "synthetic": market.synthetic,

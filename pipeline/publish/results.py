@@ -58,7 +58,7 @@ def publish_result(
         write_table(remarks, stage, NOTES, synthetic=synthetic)
         for schema in inputs:
             write_table(extras[schema.name], stage / "inputs", schema, synthetic=synthetic)
-        write_market(market, stage / "market")
+        write_market(market.with_plain_costs(), stage / "market")
         write_package(stage, [*inputs, *SCHEMAS, NOTES], about)
 
 

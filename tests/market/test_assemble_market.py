@@ -6,6 +6,7 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.market.assemble import MARKET_INPUTS, build_market
+from pipeline.market.assemble_supply import least_lng
 from pipeline.market.demand import wanted
 from pipeline.market.scenario import load_scenario
 from pipeline.market.stages import STAGES, run_stages
@@ -35,11 +36,23 @@ def test_the_real_baseline_looks_like_2022(real_raw):
     supply, demand = by_kind(result.supply, "produced_mcmd"), by_kind(result.demand, "consumed_mcmd")
     assert supply["import"] == pytest.approx(17.84, rel=0.1)
     assert supply["domestic"] == pytest.approx(35.5, rel=0.1)
-    assert 2 < supply["lng"] < 8
+    assert supply["lng"] == pytest.approx(6.8, rel=0.1)
     assert demand["refinery"] == pytest.approx(10.1, rel=0.05)
     assert demand["ldc"] == pytest.approx(35.3, rel=0.1)
-    assert result.prices["price_usd_mmbtu"].between(10, 22).all()
+    assert result.prices["price_usd_mmbtu"].between(11, 16).all()
     assert result.demand["unserved_mcmd"].max() == 0
+
+
+def test_committed_lng_shrinks_with_thermal_demand_but_never_grows_past_the_base_years():
+    tables = estimated()[0]
+    usual, terminals = (
+        tables["thermal_plants"]["level_mcmd"].sum(),
+        tables["supply_sources"].query("kind == 'lng'"),
+    )
+    no_boil_off = ASSUMED.with_numbers({"least_send_out_mcmd": 0}, "the test")
+    least = least_lng(tables, no_boil_off, pd.Series([0, usual / 2, usual, 3 * usual])).sum(axis=1)
+    assert list(least / terminals["base_mcmd"].sum()) == pytest.approx([0, 0.5, 1, 1])
+    assert least_lng(tables, ASSUMED, pd.Series([0.0])).sum(axis=1)[0] > 0
 
 
 def test_at_the_base_years_prices_demand_is_the_base_years_supply():

@@ -162,3 +162,18 @@ def test_faults_are_listed_together(tmp_path):
 )
 def test_what_is_doubtful_or_unused_is_noted(tmp_path, files, message):
     assert any(message in note.message for note in read(tmp_path, **files).notes)
+
+
+def test_plain_costs_fold_each_index_into_the_cost_column(tmp_path):
+    indexed = read(
+        tmp_path,
+        sources_csv="name,at,cost_usd_mmbtu,index,index_factor,index_lag\nImport,Rio,1,brent,0.1,1\n",
+        indices_csv="name,period,value\nbrent,,80\nbrent,2026-01,90\n",
+    )
+    write_market(indexed.with_plain_costs(), tmp_path)
+    assert (tmp_path / "sources.csv").read_text().splitlines() == [
+        "name,period,at,cost_usd_mmbtu",
+        "Import,,Rio,9.0",
+        "Import,2026-02,,10.0",
+    ]
+    np.testing.assert_array_equal(read_market(tmp_path).cost, indexed.cost)

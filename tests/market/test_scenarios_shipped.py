@@ -63,7 +63,7 @@ def test_a_larger_link_ends_the_congestion_of_southern_supply(run):
     assert full["rent_usd_mmbtu"].to_numpy() == pytest.approx(spread.to_numpy() - 1.4, abs=1e-5)
     assert larger["flow_mcmd"].mean() > full["capacity_mcmd"].max()
     assert not larger["congested"].any()
-    assert prices(run("larger_link"))["TAG"].mean() < prices(run("baseline"))["TAG"].mean()
+    assert prices(run("larger_link"))["TAG"].mean() < prices(run("southern_supply"))["TAG"].mean()
 
 
 def test_link_expansion_is_paid_for_by_its_rent(run):
