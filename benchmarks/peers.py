@@ -1,4 +1,4 @@
-"""The same market in other tools. They take what `generate_market` makes by default: linear demand at hubs."""
+"""The same market in other tools. They take what `generate_market` makes by default."""
 
 import logging
 import warnings
@@ -64,9 +64,10 @@ def pyomo_highs(market: Market) -> np.ndarray:
 
 
 def pypsa_network(market: Market) -> Any:
-    """Built once, outside the timing, as our market is. Elastic demand is a load less a shedding generator."""
+    """Built outside the timing, as our market is. Elastic demand is a load less a shedding generator."""
     import pypsa
 
+    logging.basicConfig(level=logging.ERROR)  # else PyPSA turns logging on for all, which slows Ipopt
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
     sources, links, elastic, hubs = market.sources, market.links, market.elastic, list(market.hubs.names)

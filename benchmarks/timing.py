@@ -57,7 +57,7 @@ def timed(work: Callable[[], T], repeats: int = 5) -> Timed[T]:
 
 
 def ours(market: Market, solver: str = "piqp", window: int | None = None, step: int | None = None) -> Result:
-    """What the benchmarks time: `pipeline.solve` on a loaded market, with the certificate and the price table."""
+    """What is timed: `pipeline.solve` on a loaded market, with the certificate and the price table."""
     result = solve(market, solver, window, step)
     assert len(result.prices)
     return result
@@ -66,9 +66,7 @@ def ours(market: Market, solver: str = "piqp", window: int | None = None, step: 
 def require_agreement(result: Result, prices: np.ndarray, peer: str) -> None:
     gap = np.abs(result.prices["price_usd_mmbtu"].to_numpy() - prices.ravel()).max()
     if not gap <= AGREEMENT:
-        raise SystemExit(
-            f"{peer}'s prices differ from ours by {gap:.2g} US$/MMBtu, so the times mean nothing."
-        )
+        raise SystemExit(f"{peer}'s prices differ from ours by {gap:.2g} US$/MMBtu.")
 
 
 @dataclass

@@ -33,7 +33,8 @@ STEPS = {
 REASONS = {
     ("ramp", True): (
         "{} cannot change its output freely. More now would mean more in a neighbouring period too, when "
-        "that gas is worth less than it costs. The price covers that loss, so it can pass every source's cost."
+        "that gas is worth less than it costs. The price covers that loss, so it can pass every source's "
+        "cost."
     ),
     ("ramp", False): (
         "{} cannot change its output freely. It produces more now than this period calls for, because of the "
