@@ -3,10 +3,12 @@
 import argparse
 import os
 import platform
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 from benchmarks import commands, solving
+from benchmarks.timing import Row
 from pipeline.tables.files import SHIPPED
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -15,7 +17,7 @@ parser.add_argument(
     "groups", nargs="*", help="stages, peers, overhead, large, commands, ensemble (default: all)"
 )
 args = parser.parse_args()
-groups = {
+groups: dict[str, Callable[[], Iterator[Row]]] = {
     "stages": solving.stages,
     "peers": solving.against_peers,
     "overhead": solving.overhead,

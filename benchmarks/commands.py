@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from benchmarks.solving import over_piqp
 from benchmarks.timing import Row, Timed, in_a_process, timed
@@ -26,7 +27,7 @@ def _gasmarket(*arguments: object, cache: Path, options: tuple[str, ...] = ()) -
     return in_a_process([*options, "-m", "assets.cli", *arguments], {"GASMARKET_CACHE": str(cache)})
 
 
-def _tenfold_growth(work: str, few: Timed[object], many: Timed[object]) -> Row:
+def _tenfold_growth(work: str, few: Timed[Any], many: Timed[Any]) -> Row:
     ratio = many.seconds / few.seconds
     return Row(work, f"{ratio:.1f} times the time: {many} against {few}", "at most 13", ratio <= 13)
 

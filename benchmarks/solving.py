@@ -79,7 +79,8 @@ def over_piqp(work: str, run: Callable[[], object], target: float, repeats: int 
             runs.append((perf_counter() - started, clock))
     total, clock = sorted(runs, key=lambda one: one[0] / one[1].seconds)[repeats // 2]
     ratio, calls = total / clock.seconds, clock.calls
-    measured = f"{ratio:.2f} times PIQP's time: {seconds(total)}, {calls['solve']} solves on {calls['setup']} set-ups"
+    counts = f"{calls['solve']} solves on {calls['setup']} set-ups"
+    measured = f"{ratio:.2f} times PIQP's time: {seconds(total)}, {counts}"
     return Row(work, measured, f"at most {target:g}", ratio <= target)
 
 
@@ -124,6 +125,6 @@ def large() -> Iterator[Row]:
         "well under its time",
         ratio >= 2,
     )
-    script = "from pipeline import solve; from benchmarks.solving import ten_regions; solve(ten_regions(730)).prices"
+    script = "from benchmarks.solving import ours, ten_regions; ours(ten_regions(730))"
     memory = in_a_process(["-c", script]).value[1]
     yield Row("The same, peak memory", f"{memory:.2f} GB", "under 2 GB", memory < 2)

@@ -109,7 +109,7 @@ def _consumer_surplus(market: Market, bids: Bids, delivered: np.ndarray) -> np.n
         np.where(sloping, np.maximum(bids.curves.price(bound), 0), 0) for bound in (bids.upper, bids.lower)
     )
     ceiling = np.full(delivered.shape, REFERENCE_PRICE)
-    np.maximum.at(ceiling, (slice(None), consumer), np.where(np.isfinite(end), end, 0))
+    np.maximum.at(ceiling.T, consumer, np.where(np.isfinite(end), end, 0).T)
     ceiling = np.where(np.isfinite(market.shortage), market.shortage, ceiling)
     price = np.minimum(delivered, market.shortage)
 

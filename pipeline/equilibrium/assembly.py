@@ -89,7 +89,7 @@ class Assembly:
         self.ramped = np.flatnonzero(np.isfinite(self.limits.rise).any(axis=0))
         # Output and injection share a column, unless the source has a choice of access or may want to
         # produce gas that it would rather not inject.
-        self.tied = market.contract_sources.any(axis=0) | (market.cost < 0).any(axis=0)
+        self.tied = np.asarray(market.contract_sources.any(axis=0) | (market.cost < 0).any(axis=0))
         self.tied[self.ramped] = True
         strategic = self.sellers.of_source.group >= 0 if self.sellers else np.zeros(len(sources), bool)
         forced = self.tied | (sources["min_mcmd"] > 0).any(axis=0)

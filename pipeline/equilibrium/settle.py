@@ -77,7 +77,8 @@ def settle(judge: Judge, backends: Backends, windows: Sequence[tuple[int, int, i
 def _drafts(
     judge: Judge, backend: Backend, windows: Sequence[tuple[int, int, int]], state: State
 ) -> list[_Draft]:
-    drafts, columns = [], 0
+    drafts: list[_Draft] = []
+    columns = 0
     for first, periods, kept in windows:
         started = perf_counter()
         window = judge.compiled.horizon.window(first, periods, kept, state)

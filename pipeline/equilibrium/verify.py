@@ -43,7 +43,7 @@ def verify(market: Market, result: object) -> Certificate:
 def _certificates(market: Market, tables: Tables) -> Iterator[Certificate]:
     layout = Layout(market)
     numbers = {table: _arrays(layout, table, tables) for table in COLUMNS}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for table, columns in COLUMNS.items():
         for column, parts in columns.items():
             cut = [layout.first_part(table)] if len(parts) > 1 else []

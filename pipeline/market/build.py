@@ -36,7 +36,7 @@ def make_market(
 
     typed = _typed(frames, findings)
     stop_if_wrong()
-    tables = references.one_spelling(
+    tables: dict[str, Any] = references.one_spelling(
         {name: to_table(typed[name], BY_NAME[name], findings) for name in TABLES}
     )
     check_names(tables, findings)

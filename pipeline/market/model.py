@@ -74,7 +74,7 @@ class Market:
         return replace(self, **changed)
 
     def with_plain_costs(self) -> "Market":
-        """The same market with each index folded into `cost_usd_mmbtu`, so that the column is the whole cost."""
+        """The same market with each index folded into `cost_usd_mmbtu`, which is then the whole cost."""
         sources, count = self.sources, len(self.sources)
         plain = {"cost_usd_mmbtu": self.cost, "index_factor": np.ones(count), "index_lag": np.zeros(count)}
         for column, values in plain.items():

@@ -43,8 +43,8 @@ def find_sellers(market: Market) -> Sellers | None:
     if not conduct.any():
         return None
     area = _areas(market)
-    owner = market.owners.find(list(map(_owner, market.sources.text["owner"], market.sources.names)))
-    strategic = (owner >= 0) & conduct.any(axis=0)[owner]
+    owner = market.owners.find(market.sources.owners)
+    strategic = (owner >= 0) & (conduct.max(axis=0)[owner] > 0)
     pairs = np.column_stack([owner, area[market.entries.hub[market.entries.first]]])
     sellers, which = np.unique(pairs[strategic], axis=0, return_inverse=True)
     of_source = np.full(len(owner), -1)
@@ -57,7 +57,3 @@ def find_sellers(market: Market) -> Sellers | None:
         Groups(of_source, len(sellers)),
         Groups(area[elastic_hub], len(market.hubs)),
     )
-
-
-def _owner(owner: str, name: str) -> str:
-    return owner or name

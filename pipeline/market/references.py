@@ -51,10 +51,8 @@ def one_spelling(tables: dict[str, Table]) -> dict[str, Table]:
 
 
 def resolve_owners(owners: Table, sources: Table, findings: Findings) -> Table:
-    """A source without an owner owns itself."""
-    choices = [owner or name for owner, name in zip(sources.text["owner"], sources.names, strict=True)]
     named = resolve(
-        _with_text(owners, "name", owners.names), "name", choices, "the owner of a source", findings
+        _with_text(owners, "name", owners.names), "name", sources.owners, "the owner of a source", findings
     )
     return replace(owners, names=named.text["name"])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ class Findings:
     def wherever(self, table: Table, wrong: np.ndarray, message: str) -> None:
         """Report each element that is wrong, with the periods when it is not so in all of them."""
         wrong = np.atleast_2d(wrong)
-        for element in np.flatnonzero(wrong.any(axis=0)):
+        for element in np.flatnonzero(wrong.any(axis=0)).tolist():
             periods = np.flatnonzero(wrong[:, element])
             shown = ", ".join(map(self.calendar.label, periods[:3])) + (", ..." if len(periods) > 3 else "")
             self.about(table, element, message if len(periods) == len(wrong) else f"in {shown} {message}")
@@ -142,7 +143,10 @@ def _overrides(rows: pd.DataFrame, table: Table, findings: Findings) -> dict[str
 
 
 def _report_fixed_cells(rows: pd.DataFrame, element: np.ndarray, table: Table, findings: Findings) -> None:
-    fixed = {**table.text, **{name: table.default[name] for name in table.default if name in STATIC}}
+    fixed: dict[str, Any] = {
+        **table.text,
+        **{name: table.default[name] for name in table.default if name in STATIC},
+    }
     for column, defaults in fixed.items():
         filled = rows[column].notna().to_numpy()
         for (row, cell), place in zip(rows[column][filled].items(), element[filled], strict=True):

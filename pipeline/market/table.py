@@ -28,6 +28,11 @@ class Table:
     def position(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.names)}
 
+    @property
+    def owners(self) -> list[str]:
+        """A row without an owner owns itself."""
+        return [owner or name for owner, name in zip(self.text["owner"], self.names, strict=True)]
+
     def find(self, names: tuple[str, ...] | list[str]) -> np.ndarray:
         """The row of each name, or -1."""
         return np.array([self.position.get(name, -1) for name in names], dtype=np.intp)
