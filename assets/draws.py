@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from assets.handover import market_files
+from assets.handover import Handover
 from assets.store import Store
 from pipeline.analysis.ensemble.prepare import PLAN_INPUTS, scenario_plan
 from pipeline.ingest.catalogue import DATASETS, load, require
 from pipeline.market.assemble import in_force
 from pipeline.market.scenario import Scenario
-from pipeline.market.stages import STAGES
+from pipeline.market.stages import STAGES, run_stage
 from pipeline.publish.ensemble import Ensemble, check_request, run_ensemble
 
 
@@ -30,11 +30,7 @@ def scenario_ensemble(
     plan = scenario_plan(
         {} if scenario.market else store.tables(PLAN_INPUTS), store.assumptions, scenario, seed
     )
-    own = {f"scenarios/{scenario.path.name}": scenario.sha256, **market_files(scenario)}
-    notes, provenance = [], {"inputs": own}
-    if not scenario.market:
-        notes = [*store.inventory.notes, *store.notes([*DATASETS, *(stage.name for stage in STAGES)])]
-        provenance["inputs"] |= store.inputs
+    notes, provenance = Handover(store, []).basis(scenario)
     assumptions = in_force(store.assumptions, scenario)
     listed = assumptions.frame()
     if scenario.market:  # nothing was estimated, so only the draws' own numbers apply
@@ -61,4 +57,6 @@ def _make_tables(store: Store) -> None:
     for name in (name for name in DATASETS if store.find(name) is None):
         store.save(name, *load(name, store.inventory, store.shelf("parsed", store.raw_dir.resolve())))
     for stage in (stage for stage in STAGES if store.find(stage.name) is None):
-        store.save(stage.name, *stage.run(store.tables((*stage.needs, *stage.uses)), store.assumptions))
+        store.save(
+            stage.name, *run_stage(stage, store.tables((*stage.needs, *stage.uses)), store.assumptions)
+        )

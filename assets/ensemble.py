@@ -10,6 +10,7 @@ from assets.graph.display import check_spec, column_schema, describe, explained,
 from assets.graph.scenarios import SCENARIOS
 from assets.graph.tables import TABLE_ASSETS, Events
 from assets.resources import Inputs, Outputs
+from assets.settings import DEFAULT_SCENARIO
 from pipeline.analysis.ensemble.prepare import PLAN_INPUTS
 from pipeline.tables.schemas.ensemble import FILES
 
@@ -65,5 +66,8 @@ def ensemble(
 
 
 ENSEMBLE_JOB = dg.define_asset_job(
-    "draw_ensemble", [*TABLE_ASSETS, ensemble], description="From the raw files to one scenario's ensemble."
+    "draw_ensemble",
+    [*TABLE_ASSETS, ensemble],
+    description="From the raw files to one scenario's ensemble.",
+    run_tags={"dagster/partition": DEFAULT_SCENARIO},
 )

@@ -1,5 +1,6 @@
 """Running an ensemble to its publication: resume what is there, solve the rest, and swap the folder in."""
 
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
@@ -101,8 +102,11 @@ def check_request(target: Path, draws: int, workers: int | None, scheduler: str 
         raise InputError(f"The number of draws is {draws:,}. Give from 1 to {MOST_DRAWS:,}.")
     if workers is not None and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
-    if workers is not None and not 1 <= workers <= (most := max(8 * processors(), 32)):
+    most = max(8 * processors(), 32)
+    if workers is not None and not 1 <= workers <= most:
         raise InputError(f"The number of workers is {workers:,}. Give from 1 to {most} on this machine.")
+    if scheduler is not None and not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}(/\S*)?", scheduler):
+        raise InputError(f"'{scheduler}' is not a scheduler's address. Give one such as tcp://HOST:8786.")
     check_target(target)
     package = read_package(target)
     if package and (kind := package["gasmarket"].get("kind")) != KIND:

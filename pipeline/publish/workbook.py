@@ -94,7 +94,7 @@ def _cell(sheet: Any, value: Any) -> Any:
     text = _ESCAPE.sub("_x005F_", plain(value))
     text = text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
     if text[:1] not in ("=", "+", "-", "@", "#"):
-        return text
+        return text or None
     cell = WriteOnlyCell(sheet, text)
     cell.data_type, cell.quotePrefix = "s", True  # the prefix keeps it text when someone edits the cell
     return cell

@@ -32,8 +32,15 @@ def connected(address: str) -> Iterator[Client]:
             f"No Dask scheduler answers at '{address}' ({error}). Give --scheduler the address that "
             "`dask scheduler` prints, such as tcp://HOST:8786, or use --workers."
         ) from None
-    with client:
-        yield client
+    # Dask logs a traceback for each call that fails once the scheduler is gone. The error raised says it all.
+    theirs = logging.getLogger("distributed.client")
+    level = theirs.level
+    theirs.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        theirs.setLevel(level)
 
 
 def solve_on_cluster(
@@ -51,10 +58,8 @@ def solve_on_cluster(
         raise GasmarketError(
             f"The cluster cannot load gasmarket ({error}). Install it on every node."
         ) from None
-    except (CommClosedError, CancelledError, OSError) as error:
-        raise GasmarketError(
-            f"The Dask scheduler was lost ({error or 'it closed'}). Start it again."
-        ) from None
+    except (CommClosedError, CancelledError, OSError):
+        raise GasmarketError("The Dask scheduler was lost, or cancelled the work. Start it again.") from None
 
 
 def _gather(

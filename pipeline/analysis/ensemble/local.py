@@ -38,10 +38,11 @@ def solve_locally(
             _hand_out(waiting, idle, busy)
             if not busy:
                 raise GasmarketError("Every worker process died. If memory ran out, lower --workers.")
-            for pipe in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
                 draws = busy.pop(pipe)
                 try:
-                    chunk = pipe.recv()  # type: ignore[union-attr]
+                    chunk = pipe.recv()
                 except _GONE:
                     _log.warning("A worker process died. The others take over its draws.")
                     waiting.appendleft(draws)

@@ -82,7 +82,9 @@ def chart(
 
 def rounded(values: np.ndarray, digits: int = 2) -> list:
     """An array as JSON holds it."""
-    return np.where(np.isfinite(values), values.round(digits) + 0.0, None).tolist()  # type: ignore[call-overload]
+    cells = (values.round(digits) + 0.0).astype(object)
+    cells[~np.isfinite(values)] = None
+    return cells.tolist()
 
 
 def _tips(series: Series) -> list[list[object]]:
@@ -93,9 +95,10 @@ def _stacks(bars: Sequence[Series]) -> dict[Series, np.ndarray]:
     """Each bar's two ends. Positive values stack upwards from zero, and negative ones downwards."""
     ends, above, below = {}, np.zeros(1), np.zeros(1)
     for bar in bars:
-        start = np.where(bar.values < 0, below, above)
-        ends[bar] = np.stack([start, start + bar.values])
-        above, below = above + np.maximum(bar.values, 0), below + np.minimum(bar.values, 0)
+        values = np.nan_to_num(bar.values)
+        start = np.where(values < 0, below, above)
+        ends[bar] = np.stack([start, start + values])
+        above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
     return ends
 
 
@@ -124,8 +127,4 @@ def _shape(axes: Axes, series: Series, values: np.ndarray) -> Markup:
         return line
     dots = axes.dots(t, values)
     hole = tag("path", d=dots, class_="hole") if style == "ring" else Markup()
-    return (
-        line
-        + tag("path", d=dots, stroke=colour, class_="joint" if line and count > 1 else f"dot {style}")
-        + hole
-    )
+    return line + tag("path", d=dots, stroke=colour, class_="joint" if line and count > 1 else "dot") + hole

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from pipeline.publish.report.charts import INK, PALETTE, RED, SHADE, Series, chart, colours, size_for
+from pipeline.publish.report.charts import INK, PALETTE, RED, Series, chart, colours, size_for
 from pipeline.publish.report.markup import Section, folded, note, table
 from pipeline.publish.report.text import FLOW, PRICE, Number, counted, kind_label, number, percent
 from pipeline.publish.report.view import View, kind_colours
@@ -27,7 +27,7 @@ def network(view: View) -> Section | None:
             periods=("congested", "sum"),
             rent=("rent_usd_mmbtu", "max"),
         )
-        .sort_values(["periods", "use", "flow"], ascending=False, kind="stable")
+        .sort_values(["periods", "flow"], ascending=False, kind="stable")
     )
     links = list(use.loc[use["kind"] == "link", "element"])
     notable = (use["kind"] == "link") | (use["periods"] > 0)
@@ -55,9 +55,9 @@ def _link_charts(view: View, names: list[str]) -> list[Markup]:
             FLOW,
             view.labels,
             [
-                Series("flow", flow[name], PALETTE[0], "bar"),
+                Series("flow", np.where(full[name], np.nan, flow[name]), PALETTE[0], "bar"),
+                Series("congested", np.where(full[name], flow[name], np.nan), PALETTE[1], "bar"),
                 Series("capacity", capacity[name], INK, "dash"),
-                Series("congested", full[name] > 0, SHADE, "shade"),
             ],
             size=size,
         )
@@ -93,7 +93,10 @@ def balance(view: View) -> Section:
         sum(view.wide(frame, "kind", column).values(), np.zeros(len(view.labels)))
         for frame, column in ((demand, "unserved_mcmd"), (supply, "unsold_mcmd"))
     )
-    taken, produced = _by_kind(view, demand, "consumed_mcmd"), _by_kind(view, supply, "produced_mcmd")
+    taken, produced = (
+        _by_kind(view, demand, "consumer", "consumed_mcmd"),
+        _by_kind(view, supply, "source", "produced_mcmd"),
+    )
     short = [Series("unserved", unserved, RED, "bar")] * bool(unserved.any())
     spare = [Series("of which unsold", unsold, RED)] * bool(unsold.any())
     scale = [sum((one.values for one in bars), np.zeros(1)) for bars in (taken + short, produced)]
@@ -114,8 +117,10 @@ def balance(view: View) -> Section:
     return Section("Demand and supply", lead, blocks)
 
 
-def _by_kind(view: View, frame: pd.DataFrame, column: str) -> list[Series]:
-    sums = view.wide(frame, "kind", column)
+def _by_kind(view: View, frame: pd.DataFrame, agent: str, column: str) -> list[Series]:
+    """A few agents that have no kinds are shown by name."""
+    unsorted = (frame["kind"] == "other").all() and frame[agent].nunique() <= len(PALETTE)
+    sums = view.wide(frame, agent if unsorted else "kind", column)
     return [Series(kind_label(k), sums[k], colour, "bar") for k, colour in kind_colours(list(sums)).items()]
 
 

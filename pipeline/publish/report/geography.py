@@ -15,6 +15,7 @@ from pipeline.publish.report.text import FLOW, PRICE, counted, kind_label, numbe
 from pipeline.publish.report.view import View, kind_colours
 
 _WIDTH, _HEIGHT, _LARGEST = 760, 720, 26  # pixels; the last is the largest agent's radius
+_LABEL = np.array([60, 28])  # the room that a label needs on each side
 _OFF_GRID = "off the grid"
 _REMARK = (
     "An agent stands at its largest point. Points are placed by their town or plant, and their classes are "
@@ -87,9 +88,9 @@ def geography(view: View) -> Section | None:
         *_ground(view, projection, lines),
         *(_circle(projection, agent, unit * np.sqrt(agent.flow[start]), kinds) for agent in agents),
         *_sites(projection, points),
-        *(_label(view, projection, hub, own, start) for hub, own in hubs.items()),
+        *(_label(view, hub, _clear_spot(projection, own, _shapes(both)), start) for hub, own in hubs.items()),
     )
-    keys = [(hub, view.hub_colours.get(hub, GREY), "line") for hub in lines["hub"].fillna(_OFF_GRID)]
+    keys = [(hub, view.hub_colours.get(hub, GREY), "line") for hub in sorted(lines["hub"].fillna(_OFF_GRID))]
     keys += [("point", INK, "joint"), *((kind_label(kind), colour, "dot") for kind, colour in kinds.items())]
     panel, cells = _panel(view, start)
     values = {
@@ -131,12 +132,21 @@ def _sites(projection: _Projection, points: pd.DataFrame) -> Iterator[Markup]:
         yield tag("path", about, d=f"M{x} {y}h0", stroke=INK, class_="site")
 
 
-def _label(view: View, projection: _Projection, hub: str, shapes: np.ndarray, start: int) -> Markup:
-    """The hub's name and price, in the middle of its extent."""
-    x, y = projection.pixels(shapely.centroid(shapely.box(*shapely.total_bounds(shapes))))[0]
+def _clear_spot(projection: _Projection, shapes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The place nearest the middle of a hub's extent where its label covers least."""
+    middle = projection.pixels(shapely.centroid(shapely.box(*shapely.total_bounds(shapes))))[0]
+    steps = np.indices((9, 9)).reshape(2, -1).T - 4
+    spots = middle + _LABEL / 3 * steps[np.argsort(np.hypot(*steps.T), kind="stable")]
+    taken = np.unique(projection.pixels(others) // 8 * 8, axis=0)
+    return np.asarray(
+        spots[(np.abs(taken - spots[:, None]) < _LABEL).all(axis=2).sum(axis=1).argmin()].round(1)
+    )
+
+
+def _label(view: View, hub: str, spot: np.ndarray, start: int) -> Markup:
     price = tag("tspan", number(view.prices[hub][start]), data_row=list(view.prices).index(hub))
     colour = f"fill:{view.hub_colours[hub]}"
-    return tag("text", f"{hub} ", price, x=x, y=y, dy="-0.6em", text_anchor="middle", style=colour)
+    return tag("text", f"{hub} ", price, x=spot[0], y=spot[1], dy="0.3em", text_anchor="middle", style=colour)
 
 
 def _agents(view: View, points: pd.DataFrame) -> tuple[list[_Agent], int]:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
@@ -69,7 +68,7 @@ def _tiles(view: View, notes: pd.DataFrame, provenance: Mapping[str, Any]) -> li
     worst = provenance.get("certificate", {}).get("residual", view.tables["windows"]["residual"].max())
     served = f"{FLOW}; short in {counted(short, view.noun)}" if short else FLOW
     return [
-        tile("Mean hub price", number(np.mean(list(view.prices.values()))), PRICE),
+        tile("Mean hub price", number(view.tables["prices"]["price_usd_mmbtu"].mean()), PRICE),
         tile("Highest price", number(view.prices[hub][t]), f"{hub}, {view.labels[t]}"),
         tile("Mean demand", number(demand["consumed_mcmd"].sum() / periods, 1), served, alert=short > 0),
         tile("Congested", f"{full:,} of {periods:,}", f"{view.noun}s"),

@@ -1,0 +1,74 @@
+"""What the tests of the report, the comparison and the workbook share."""
+
+from html.parser import HTMLParser
+
+import pandas as pd
+
+import pipeline
+from pipeline.market.build import make_market
+from pipeline.publish.report.page import render_report
+from pipeline.publish.results import publish_result
+from pipeline.tables.notes import notes_frame
+from tests.known import case, row
+
+HOSTILE = {
+    "hub": "</script><script>window.hit=1</script>",
+    "far": "<img src=x onerror=window.hit=1>",
+    "link": '"><svg onload=window.hit=1> &amp; <!--',
+    "source": '=HYPERLINK("x","y")',
+    "town": "_x0041_ $\\frac{a$",
+    "ldc": "#N/A",
+    "kind": "</style>\x1b[31m\x01\u202e",
+}
+
+
+def hostile_market():
+    """Every name means something to a browser, a spreadsheet, matplotlib or a terminal. The link is full."""
+    names = HOSTILE
+    settings, frames = case(
+        periods=3,
+        settings={"description": "<b>bold</b>"},
+        sources=[row(names["source"], names["hub"], cost=[5, 6, 7], kind=names["kind"], owner="@me")],
+        inelastic=[row(names["town"], names["hub"], demand=4)],
+        elastic=[row(names["ldc"], names["far"], form="linear", a=[20, 30, 40], b=1)],
+        links=[row(names["link"], origin=names["hub"], destination=names["far"], capacity=10)],
+    )
+    return make_market(settings, frames | {"hubs": pd.DataFrame({"name": [names["hub"], names["far"]]})})
+
+
+def page_of(result, extras=None, notes=()):
+    about = {"settings": result.settings}
+    return render_report(
+        result.tables(), result.market, extras or {}, notes_frame(notes), synthetic=False, provenance=about
+    )
+
+
+def published(one, folder, **options):
+    publish_result(pipeline.solve(one, scenario=folder.name, **options), folder)
+    return folder
+
+
+class Page(HTMLParser):
+    """A page's elements, its headings, and its table rows as lists of text."""
+
+    def __init__(self, text):
+        super().__init__()
+        self.elements, self.rows, self.headings, self.text, self._open = [], [], [], "", []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+        self._open += [tag] * (tag not in ("meta", "link", "input"))
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th"):
+            self.rows[-1].append("")
+
+    def handle_endtag(self, tag):
+        assert self._open.pop() == tag
+
+    def handle_data(self, data):
+        self.text += data * (not {"script", "style"} & set(self._open))
+        self.headings += [data] * ("h2" in self._open)
+        if {"td", "th"} & set(self._open):
+            self.rows[-1][-1] += data

@@ -1,0 +1,111 @@
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import pytest
+
+import pipeline
+from pipeline.ingest.catalogue import ingest
+from pipeline.market.assemble import build_market
+from pipeline.market.scenario import load_scenario
+from pipeline.market.stages import run_stages
+from pipeline.tables.assumptions import load_assumptions
+from tests.extras import need, need_program
+from tests.publish.pages import HOSTILE, Page, hostile_market, page_of
+
+QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium, api = need_program("chromium"), need("playwright.sync_api")
+    with api.sync_playwright() as playwright:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
+        started = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield started
+        started.close()
+
+
+@contextmanager
+def opened(browser, text, folder):
+    """The page, which must log nothing and ask for nothing but itself."""
+    (path := folder / "report.html").write_text(text, "utf-8")
+    page, heard, asked = browser.new_page(), [], []
+    page.on("console", lambda message: heard.append(message.text))
+    page.on("pageerror", lambda error: heard.append(str(error)))
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(path.as_uri())
+    yield page
+    assert page.evaluate("window.hit") is None
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.close()
+    assert (heard, asked) == ([], [path.as_uri()])
+
+
+@pytest.fixture(scope="module")
+def sample(sample_raw):
+    assumptions = load_assumptions(sample_raw)
+    tables = run_stages(ingest(sample_raw).tables, assumptions)[0]
+    result = pipeline.solve(build_market(tables, assumptions, load_scenario("baseline"))[0])
+    return SimpleNamespace(result=result, extras=tables | {"assumptions": assumptions.frame()})
+
+
+def test_the_slider_moves_the_map_through_the_months(browser, sample, tmp_path):
+    prices, supply = sample.result.prices, sample.result.supply
+    with opened(browser, page_of(sample.result, sample.extras), tmp_path) as page:
+        grid, areas = page.locator("#map"), []
+        for t in (3, 19):
+            grid.locator("input").fill(str(t))
+            date = prices["period"].unique()[t]
+            now = prices[prices["period"] == date]
+            assert grid.locator("output").inner_text() == f"{date:%Y-%m}"
+            labels = {f"{row.hub} {row.price_usd_mmbtu:.2f}" for row in now.itertuples()}
+            assert set(grid.locator("svg text").all_text_contents()) == labels
+            radius = float(grid.locator("circle").first.get_attribute("r"))
+            bolivia = supply.query("source == 'Bolivia' and period == @date")["produced_mcmd"].item()
+            areas.append(radius**2 / bolivia)
+        assert areas[0] == pytest.approx(areas[1], rel=2e-3)  # the largest agent's area follows its flow
+        grid.locator("circle").first.hover(position={"x": 12, "y": 12})
+        assert page.locator("#tip").text_content() == f"Bolivia{bolivia:.2f} million m³/day"
+        whole = grid.locator("svg").get_attribute("viewBox")
+        grid.locator("select").select_option("NTS")
+        assert grid.locator("svg").get_attribute("viewBox") != whole
+        assert page.locator("#demand-curves figure").count() == len(sample.extras["ldc_curves"])
+        assert page.locator("#assumptions mark").first.inner_text() == "assumed"
+
+
+def test_hostile_names_stay_text_in_tooltips_and_steps(browser, tmp_path):
+    with opened(browser, page_of(pipeline.solve(hostile_market())), tmp_path) as page:
+        for drawing in page.locator("[data-widget=chart] svg").all():
+            drawing.hover()
+        page.locator("#prices svg").hover()
+        assert page.locator("#tip").text_content() == f"2026-02{HOSTILE['hub']}6.00{HOSTILE['far']}20.00"
+        steps = page.locator("[data-widget=steps]")
+        steps.locator("input").fill("0")
+        cells = steps.locator("td").all_text_contents()
+        assert cells[1::3] == [HOSTILE["source"], HOSTILE["link"], HOSTILE["far"]]
+        assert cells[2::3] == ["5.00", "5.00", "10.00"]
+
+
+@pytest.mark.parametrize("absent", ["states", "network_lines", "network_points", "refineries"])
+def test_the_map_does_without_any_one_layer(browser, sample, tmp_path, absent):
+    extras = {name: frame for name, frame in sample.extras.items() if name != absent}
+    if "network_points" in extras:
+        extras["network_points"] = extras["network_points"].assign(point=HOSTILE["far"])
+    with opened(browser, page_of(sample.result, extras), tmp_path) as page:
+        page.locator("#map input").fill("1")
+        assert page.locator("#map .agent").count() and page.locator("#map svg text").count() == 3
+        assert bool(page.locator("#map .pipe").count()) == (absent != "network_lines")
+
+
+def test_there_is_no_map_without_positions(sample):
+    extras = {
+        "network_points": sample.extras["network_points"].assign(geometry=None),
+        "network_lines": sample.extras["network_lines"][:0],
+    }
+    assert "Map" not in Page(page_of(sample.result, extras)).headings
+
+
+def test_agents_without_a_position_are_counted(sample):
+    assert "want of a position" not in Page(page_of(sample.result, sample.extras)).text
+    extras = {name: frame for name, frame in sample.extras.items() if name != "refineries"}
+    assert "want of a position: 13 agents" in Page(page_of(sample.result, extras)).text
