@@ -12,18 +12,14 @@ from assets.graph.tables import TABLE_ASSETS
 from assets.resources import Inputs, Outputs
 from assets.settings import DEFAULT_SCENARIO, JOB, Settings, cache_folder
 
-_CONSOLE = dg.colored_console_logger.configured({"log_level": "INFO"})
 
-
-def build_definitions(
-    settings: Settings, scenario_files: Sequence[Path] = (), logger: dg.LoggerDefinition = _CONSOLE
-) -> dg.Definitions:
+def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
     assets = [*TABLE_ASSETS, *SCENARIO_ASSETS]
     job = dg.define_asset_job(
         JOB,
         assets,
         description="From the raw files to one scenario's publication.",
-        run_tags={"dagster/partition": DEFAULT_SCENARIO},  # for a run launched without a partition
+        tags={"dagster/partition": DEFAULT_SCENARIO},  # for a run launched without a partition
     )
     inputs = Inputs(
         raw_dir=str(settings.raw_dir),
@@ -37,7 +33,6 @@ def build_definitions(
         schedules=[monthly_schedule(settings)],
         sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
         resources={"inputs": inputs, "outputs": Outputs(out=str(settings.out))},
-        loggers={"console": logger},
         executor=dg.in_process_executor,  # a process for each asset would cost more than the asset
     )
 

@@ -41,8 +41,9 @@ def _progress(_: dg.InitLoggerContext) -> logging.Logger:
 
 def materialise(settings: Settings, scenarios: Sequence[Scenario], config: SolveConfig) -> Iterator[Scenario]:
     """Publish each scenario in turn, and yield it. The tables that they share are made once."""
-    definitions = build_definitions(settings, [scenario.path for scenario in scenarios], _progress)
-    job, shared = definitions.resolve_job_def(JOB), False
+    definitions = build_definitions(settings, [scenario.path for scenario in scenarios])
+    quiet = dg.Definitions.merge(definitions, dg.Definitions(loggers={"console": _progress}))
+    job, shared = quiet.resolve_job_def(JOB), False
     with dg.DagsterInstance.ephemeral() as instance:
         instance.add_dynamic_partitions(PARTITIONS, [scenario.name for scenario in scenarios])
         for scenario in scenarios:

@@ -23,7 +23,10 @@ nux:
   enabled: false
 concurrency:
   runs:
-    max_concurrent_runs: 1
+    max_concurrent_runs: 2
+run_monitoring:  # a run that died with the machine must not hold its place in the queue for ever
+  enabled: true
+  max_runtime_seconds: 86400
 """
 WORKSPACE = "load_from:\n  - python_module: {module_name: assets.definitions, location_name: gasmarket}\n"
 

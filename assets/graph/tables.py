@@ -14,6 +14,7 @@ from pipeline.ingest.catalogue import DATASETS, load, require
 from pipeline.ingest.dataset import Dataset
 from pipeline.market.stages import STAGES
 from pipeline.publish.datapackage import write_table
+from pipeline.publish.swap import locked
 from pipeline.tables.schema import Column, Schema
 from pipeline.tables.schemas.assumptions import IN_FORCE
 from pipeline.tables.stage import Check, Stage
@@ -55,9 +56,11 @@ def _download(context: dg.AssetExecutionContext, inputs: Inputs) -> None:
     from pipeline.ingest.download.run import download
 
     store = inputs.store
-    fetched = download(
-        store.raw_dir, inputs.sources, lambda one: context.log.info(f"{one.path}: {one.status}")
-    )
+    # The runs of one tick take turns: a second download at the same time would be refused.
+    with locked(store.shelf("download", store.raw_dir.resolve()) / "turn"):
+        fetched = download(
+            store.raw_dir, inputs.sources, lambda one: context.log.info(f"{one.path}: {one.status}")
+        )
     if needed := [one.message for one in fetched if one.required and one.status == "failed"]:
         raise InputError(listing("Required sources could not be downloaded, so nothing was solved:", needed))
     store.warnings += [f"{one.path} ({one.status}): {one.message}" for one in fetched if one.message]
