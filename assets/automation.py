@@ -45,9 +45,8 @@ def raw_files_sensor(settings: Settings) -> dg.SensorDefinition:
     def raw_files_changed(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Starts a run once changed raw files, assumptions or scenarios have stopped changing."""
         now, state = time(), _state(settings)
-        cursor = (
-            json.loads(context.cursor) if context.cursor else {"solved": state, "seen": state, "since": now}
-        )
+        first = json.dumps({"solved": state, "seen": state, "since": now})
+        cursor = json.loads(context.cursor or first)
         if state != cursor["seen"]:
             cursor |= {"seen": state, "since": now}
         if state == cursor["solved"]:
@@ -94,7 +93,8 @@ def scenario_files_sensor(settings: Settings) -> dg.SensorDefinition:
         """Keeps one partition for each scenario file."""
         present, known = list_scenarios(settings.raw_dir), context.instance.get_dynamic_partitions(PARTITIONS)
         new, gone = [n for n in present if n not in known], [n for n in known if n not in present]
-        requests = [SCENARIOS.build_add_request(new), SCENARIOS.build_delete_request(gone)]
-        return dg.SensorResult(dynamic_partitions_requests=[one for one in requests if one.partition_keys])
+        added = [SCENARIOS.build_add_request(new)] if new else []
+        removed = [SCENARIOS.build_delete_request(gone)] if gone else []
+        return dg.SensorResult(dynamic_partitions_requests=[*added, *removed])
 
     return scenario_files

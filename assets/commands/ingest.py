@@ -14,13 +14,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from assets.commands._summary import SYNTHETIC, warning_lines
     from pipeline.ingest.catalogue import DATASETS, ingest
+    from pipeline.ingest.walk import candidates
     from pipeline.publish.datapackage import write_package, write_table
     from pipeline.publish.folder import check_target, publishing
     from pipeline.tables.notes import NOTES, notes_frame
 
     path, out = args.path.expanduser(), args.out.expanduser()
-    if path.resolve() == out.resolve():
-        raise InputError(f"{out} is the raw folder itself. Give --out a folder of its own.")
+    # A published folder is never searched for raw files, so publishing among them would hide them.
+    if out.resolve().is_relative_to(path.resolve()) and any(
+        file.resolve().is_relative_to(out.resolve()) for file in candidates(path)
+    ):
+        raise InputError(f"{out} holds raw files. Give --out a folder of its own.")
     check_target(out)
     found = ingest(path)
     synthetic, notes = found.inventory.synthetic, notes_frame(found.notes)

@@ -111,7 +111,7 @@ def _save(folder: Path, package: Package) -> None:
 def _resource(folder: Path, path: Path, schema: Schema | None) -> dict[str, Any]:
     relative = path.relative_to(folder).as_posix()
     name = relative.removesuffix(".parquet") if schema else relative
-    resource = {
+    resource: dict[str, Any] = {
         "name": re.sub(r"[^a-z0-9._-]", "-", name.lower()),
         "path": relative,
         "type": "table" if schema else "file",

@@ -37,5 +37,5 @@ def first_run(tmp_path_factory, shared_cache):
 
 @pytest.fixture
 def raw(sample_raw, tmp_path):
-    """A copy of the sample to change. It uses the shipped assumptions, and so shares the first run's tables."""
+    """A copy of the sample to change. With the shipped assumptions, it shares the first run's tables."""
     return shutil.copytree(sample_raw, tmp_path / "raw", ignore=shutil.ignore_patterns("assumptions"))

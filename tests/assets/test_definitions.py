@@ -192,10 +192,11 @@ def test_the_schedule_can_download_first(sample_raw, instance, tmp_path):
     }
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
+        site = f"http://127.0.0.1:{server.server_port}"
 
         def attempt(name, files):
             tables = (
-                f'[sources.{dataset}]\nurl = "http://127.0.0.1:{server.server_port}/{path.as_posix()}"\nsave = "{path.name}"\n'
+                f'[sources.{dataset}]\nurl = "{site}/{path.as_posix()}"\nsave = "{path.name}"\n'
                 for dataset, path in files.items()
             )
             (sources := tmp_path / f"{name}.toml").write_text("".join(tables))

@@ -37,7 +37,7 @@ def published(tmp_path):
 
 
 def price_of(folder):
-    """The supplying hub's price, from a publication that is whole and is the equilibrium of its own market."""
+    """The supplying hub's price, from a whole publication that is its own market's equilibrium."""
     result = read_result(folder)
     assert verify(result.market, result.tables).passed
     return result.tables["prices"].query("hub == 'NTS'")["price_usd_mmbtu"].round(6).unique().item()
@@ -179,7 +179,7 @@ def test_a_write_that_fails_leaves_the_last_result(published, tmp_path):
 
 
 def test_a_full_disk_leaves_the_last_result(published, tmp_path):
-    """The disk is a small file system that only this test's process sees, with room for one result and a half."""
+    """The disk is a file system that only this test sees, with room for one result and a half."""
     private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
     (disk := tmp_path / "disk").mkdir()
     size = sum(-(-path.stat().st_size // 4096) * 4096 for path in published.rglob("*.*")) * 3 // 2
