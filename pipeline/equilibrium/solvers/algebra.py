@@ -13,7 +13,6 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 from scipy import sparse
 
-
 from pipeline.equilibrium.program import Axis, Program
 from pipeline.equilibrium.solvers.complementarity import complementarity_system
 from pipeline.equilibrium.solvers.ipopt import least_prices
@@ -73,27 +72,37 @@ def conditions_model(program: Program, periods: Sequence[Any]) -> pyo.ConcreteMo
     ]
     for place, own in enumerate(demand.curves.parameters.T.tolist(), system.prices.start):
         values[place] -= _demand(z[place], *own)
+    # Pyomo cannot write a pair with two bounds as NL, so an upper bound gets a multiplier of its own.
+    moving = system.lower < system.upper
+    capped = np.flatnonzero(moving & np.isfinite(system.upper)).tolist()
+    places += [(f"{places[place][0]}_rent", places[place][1]) for place in capped]
+    zeros = np.zeros(len(capped))
+    rents = _variables(model, places[len(z) :], zeros, zeros + np.inf, zeros)
+    for place, rent in zip(capped, rents, strict=True):
+        values[place] += rent
+        values.append(z[place].ub - z[place])
+        z[place].setub(None)
     names, pairs = [], []
-    for (name, index), unknown, value in zip(places, z, values, strict=True):
-        if unknown.has_lb() and unknown.lb == unknown.ub:
-            unknown.fix()
+    for (name, index), unknown, value in zip(places, z + rents, values, strict=True):
+        if unknown.has_ub() or pyo.is_constant(value):  # held by its bounds, or a cost that buys nothing
+            unknown.fix(unknown.lb)
         else:
             names.append((f"{name}_condition", index))
             pairs.append(_pair(unknown, value))
-    _components(model, names, pairs, Complementarity)
+    _components(model, names, pairs, _conditions)
     return model
 
 
 def _pair(unknown: Any, value: Any) -> Any:
-    if pyo.is_constant(value):  # Pyomo would settle the comparison at once
-        value = pyo.NumericValue.__add__(0 * unknown, value)
-    if unknown.has_ub():
-        return complements(pyo.inequality(unknown.lb, unknown, unknown.ub), value)
     return (
-        complements(unknown >= unknown.lb, value >= 0)
+        complements(value >= 0, unknown >= unknown.lb)
         if unknown.has_lb()
         else complements(value == 0, unknown)
     )
+
+
+def _conditions(indices: list[Any], rule: dict[Any, Any]) -> Complementarity:
+    return Complementarity(indices, rule=lambda _, *index: rule[index if len(index) > 1 else index[0]])
 
 
 def _demand(p: Any, a: float, b: float, kappa1: float, kappa2: float, scale: float, power: float) -> Any:

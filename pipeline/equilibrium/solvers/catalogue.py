@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from math import inf
 from typing import Protocol
 
 from pipeline.equilibrium.program import Program, Solution
@@ -50,7 +51,7 @@ def _highs(time_limit: float | None) -> Backend:
 
     # HiGHS's regularisation leaves errors near 1e-5, which the engine polishes away. Without it HiGHS is many
     # times slower, so that is only the second attempt.
-    options = {"qp_iteration_limit": 500_000}
+    options = {"qp_iteration_limit": 500_000, "time_limit": time_limit or inf}
     attempts = [options, options | {"qp_regularization_value": 0}]
     return ThroughPyomo("highs", "highs", time_limit, attempts, curved=False)
 
@@ -59,6 +60,8 @@ def _gurobi(time_limit: float | None) -> Backend:
     from pipeline.equilibrium.solvers.through_pyomo import ThroughPyomo
 
     options = {"BarConvTol": 1e-12, "OptimalityTol": 1e-9, "FeasibilityTol": 1e-9}
+    if time_limit:  # this interface ignores Pyomo's own limit
+        options["TimeLimit"] = time_limit
     return ThroughPyomo("gurobi", "gurobi_direct", time_limit, [options], curved=False)
 
 
@@ -97,7 +100,7 @@ SOLVERS = {
 
 
 def open_backend(name: str, time_limit: float | None = None) -> Backend:
-    if time_limit is not None and not 0 < time_limit < float("inf"):
+    if time_limit is not None and not 0 < time_limit < inf:
         raise InputError(f"The time limit is {time_limit:g}. Give a number of seconds above 0.")
     if name not in SOLVERS:
         return _other(name, time_limit)

@@ -22,7 +22,7 @@ from pipeline.equilibrium.solvers.sides import Sides, find_sides
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """z holds quantities, multipliers and curves' prices. F(z) = linear z + constant, less D(p) at the end."""
+    """z is quantities, multipliers and prices. F(z) = linear z + constant, less D(p) at the end."""
 
     program: Program
     sides: Sides
@@ -61,7 +61,7 @@ class System:
 
 
 def complementarity_system(program: Program) -> System:
-    sides, demand = find_sides(program), program.demand
+    sides, demand = find_sides(program, movable=True), program.demand
     demanded = sparse.eye_array(len(program.cost), format="csr")[demand.columns]
     linear = sparse.block_array(
         [

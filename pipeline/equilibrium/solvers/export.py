@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 
 import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat
 
 from pipeline.equilibrium.compiler import Compiled
+from pipeline.equilibrium.judge import Judge
+from pipeline.equilibrium.limits import can_expand
 from pipeline.equilibrium.program import Axis, NoSolutionError, Program
-from pipeline.equilibrium.settle import Settler
+from pipeline.equilibrium.settle import settle
 from pipeline.equilibrium.solvers.algebra import conditions_model, optimisation_model
 from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backend
 from pipeline.equilibrium.solvers.sides import find_sides
@@ -21,7 +23,7 @@ from pipeline.market.model import Market
 from pipeline.tables.files import atomic_write
 from pipeline.tables.names import fold
 
-FORMATS = ("lp", "mps", "nl")
+FORMATS = {"lp": ProblemFormat.cpxlp, "mps": ProblemFormat.mps, "nl": ProblemFormat.nl}
 _LONGEST_NAME = 60
 
 
@@ -31,7 +33,7 @@ def pyomo_model(market: Market) -> pyo.ConcreteModel:
 
 
 def complementarity_model(market: Market) -> pyo.ConcreteModel:
-    """CP^imp as a `pyomo.mpec` model, for PATH. A hub's price is `hub_dual[name, period] / weight[period]`."""
+    """CP^imp in `pyomo.mpec`, for PATH. A hub's price is `hub_dual[name, period] / weight[period]`."""
     return _model(market, _program(market), complementarity=True)
 
 
@@ -50,7 +52,7 @@ def export_model(market: Market, path: str | Path, *, complementarity: bool = Fa
     program = _program(market)
     if kind != "nl":
         refuse_curves(program, f"An {kind.upper()} file", "End the name in .nl.")
-    if not len(program.cost):
+    if (program.lower == program.upper).all():
         raise InputError("The market has nothing to decide, so there is no model. Add a source.")
     program = replace(program, columns=_plain(program.columns), rows=_plain(program.rows))
     model = _model(market, program, complementarity)
@@ -59,7 +61,7 @@ def export_model(market: Market, path: str | Path, *, complementarity: bool = Fa
     names = [path.with_suffix(suffix) for suffix in (".col", ".row") if kind == "nl"]
     with atomic_write(path) as draft:
         try:
-            model.write(str(draft), format=kind, io_options={"symbolic_solver_labels": True})
+            model.write(str(draft), format=FORMATS[kind], io_options={"symbolic_solver_labels": True})
             for file in names:
                 draft.with_suffix(file.suffix).replace(file)
         finally:
@@ -73,18 +75,14 @@ def _program(market: Market) -> Program:
     compiled = Compiled(market)
     program = compiled.whole()
     try:
-        find_sides(program)
+        find_sides(program, movable=True)
         if compiled.assembly.sellers is None or not program.demand.curves.curved.any():
             return program
     except NoSolutionError:
         pass  # settling the market says which demand nothing can reach
-    periods, horizon = market.calendar.periods, compiled.horizon
-    window = horizon.window(0, periods, periods, horizon.start())
-    backends = [(DEFAULT, open_backend(DEFAULT))]
-    return replace(
-        program,
-        quad=Settler(compiled, invest=True).settle(window, backends, perf_counter()).answer.program.quad,
-    )
+    periods, backends = market.calendar.periods, [(DEFAULT, open_backend(DEFAULT))]
+    (whole,) = settle(Judge(compiled, None, can_expand(market)), backends, [(0, periods, periods)])
+    return whole.answer.trial.program
 
 
 def _model(market: Market, program: Program, complementarity: bool) -> pyo.ConcreteModel:

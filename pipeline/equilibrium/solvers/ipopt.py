@@ -40,7 +40,11 @@ class PriceProgram:
 
     def __init__(self, program: Program, deadline: float = np.inf) -> None:
         self._program, self._deadline, self.iterations = program, deadline, 0
-        self._demand, self._curves, self.sides = program.demand, program.demand.curves, find_sides(program)
+        self._demand, self._curves, self.sides = (
+            program.demand,
+            program.demand.curves,
+            find_sides(program, movable=True),
+        )
         self._entries = sparse.coo_array(self.sides.matrix)
         self._count = len(program.cost)
         self._quadratic = np.flatnonzero(program.quad)

@@ -26,11 +26,14 @@ class Sides:
         return np.bincount(self.row, self.sign * multipliers, self.rows).astype(float)
 
 
-def find_sides(program: Program) -> Sides:
+def find_sides(program: Program, *, movable: bool = False) -> Sides:
+    """With `movable`, a row that holds only fixed columns is left out too: its multiplier does nothing."""
     matrix, lower, upper = sparse.csr_array(program.matrix, copy=True), program.row_lower, program.row_upper
     matrix.eliminate_zeros()
-    filled, equal = np.diff(matrix.indptr) > 0, lower == upper
-    if ((lower > _ROUNDING) | (upper < -_ROUNDING))[~filled].any():
+    fixed = (program.lower == program.upper) & movable
+    filled, equal = abs(matrix) @ (1.0 * ~fixed) > 0, lower == upper
+    held = matrix @ np.where(fixed, program.lower, 0)
+    if ((lower - held > _ROUNDING) | (held - upper > _ROUNDING))[~filled].any():
         raise NoSolutionError("nothing can meet one of the constraints")
     below = np.flatnonzero(filled & (lower > -np.inf))
     above = np.flatnonzero(filled & ~equal & (upper < np.inf))

@@ -13,7 +13,8 @@ class SizeLimitError(SolveError):
 
     limit = (
         "Gurobi's size-limited licence takes 2,000 variables and constraints, or 200 variables with a "
-        "quadratic term such as elastic demand. Install a full licence, shorten --window, or use --solver piqp."
+        "quadratic term such as elastic demand. Install a full licence, shorten --window, "
+        "or use --solver piqp."
     )
 
 

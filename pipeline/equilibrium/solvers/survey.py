@@ -19,32 +19,38 @@ _PAST_FREE_LICENCES = 100  # periods that take the trial market past 200 variabl
 class Trial:
     solver: str
     version: str
-    status: str  # usable, size-limited or unusable
+    status: str  # usable, or the limit that the first failed trial shows
     message: str = ""
 
 
 def try_solver(name: str) -> Trial:
-    """Solve and certify a tiny market, and then one that a size-limited licence refuses."""
+    """Solve and certify a linear program, a quadratic one, and one that a size-limited licence refuses."""
     try:
         found = version(SOLVERS[name].package) if name in SOLVERS else ""
     except PackageNotFoundError:
         found = ""
-    try:
-        for periods in (1, _PAST_FREE_LICENCES):
-            if (used := solve(_trial_market(periods), name).windows["solver"].iloc[0]) != name:
-                return Trial(name, found, "unusable", f"It failed, and {used} solved in its place.")
-    except SizeLimitError as error:
-        return Trial(name, found, "size-limited", error.limit)
-    except GasmarketError as error:
-        return Trial(name, found, "unusable", str(error))
+    trials = (
+        ("unusable", _trial_market("inelastic", 1)),
+        ("fixed demand only", _trial_market("elastic", 1)),
+        ("size-limited", _trial_market("elastic", _PAST_FREE_LICENCES)),
+    )
+    for status, market in trials:
+        try:
+            if (used := solve(market, name).windows["solver"].iloc[0]) != name:
+                return Trial(name, found, status, f"It failed, and {used} solved in its place.")
+        except GasmarketError as error:
+            return Trial(
+                name, found, status, error.limit if isinstance(error, SizeLimitError) else str(error)
+            )
     return Trial(name, found, "usable")
 
 
-def _trial_market(periods: int) -> Market:
+def _trial_market(demand: str, periods: int) -> Market:
     rows: dict[str, dict[str, object]] = {
         "hubs": {"name": "Hub"},
         "sources": {"name": "Field", "at": "Hub", "cost_usd_mmbtu": 4, "capacity_mcmd": 10},
         "elastic": {"name": "City", "at": "Hub", "form": "linear", "a": 22, "b": 2},
+        "inelastic": {"name": "Plant", "at": "Hub", "demand_mcmd": 5},
     }
-    frames = {table: pd.DataFrame([row]) for table, row in rows.items()}
+    frames = {table: pd.DataFrame([rows[table]]) for table in ("hubs", "sources", demand)}
     return make_market({"start": "2026-01", "periods": periods}, frames)

@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from math import ceil
+from subprocess import TimeoutExpired
 from time import process_time
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
 from pipeline.equilibrium.solvers.algebra import optimisation_model
@@ -30,7 +33,7 @@ def is_known(interface: str) -> bool:
 
 
 class ThroughPyomo:
-    """`name` is the user's word for the solver, and `interface` is Pyomo's. `attempts` are sets of options."""
+    """`name` is our word for the solver, and `interface` is Pyomo's. `attempts` are sets of options."""
 
     def __init__(
         self,
@@ -50,7 +53,7 @@ class ThroughPyomo:
             found = False
         if not found:
             raise MissingSolverError(
-                f"Pyomo cannot start {name}. Install it, check its licence and the PATH, or use --solver piqp."
+                f"Pyomo cannot start {name}. Install it, check its licence, or use --solver piqp."
             )
 
     def solve(self, program: Program) -> Solution:
@@ -74,11 +77,15 @@ class ThroughPyomo:
         return Solution(np.array([column.value for column in built.columns]), built.sides.duals(multipliers))
 
     def _run(self, model: pyo.ConcreteModel, options: Mapping[str, Any]) -> Any:
-        limit = {"timelimit": self._time_limit} if self._time_limit else {}
+        limit = {"timelimit": ceil(self._time_limit)} if self._time_limit else {}  # some take only integers
         try:
             with LoggingIntercept(module="pyomo", level=logging.ERROR):
                 solver = pyo.SolverFactory(self._interface)
+                if isinstance(solver, PersistentSolver):
+                    solver.set_instance(model)
                 return solver.solve(model, load_solutions=False, options=dict(options), **limit)
+        except TimeoutExpired as error:
+            raise TimeLimitError(self._name, self._time_limit) from error
         except Exception as error:  # the interfaces share no exception class
             if "size-limited" in str(error):
                 raise SizeLimitError(
@@ -87,6 +94,6 @@ class ThroughPyomo:
                 ) from error
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise SolveError(
-                f"{self._name} cannot take this model: {cause}\nElastic demand makes it quadratic, and curved "
-                "demand nonlinear. --solver piqp takes every market."
+                f"{self._name} cannot take this model: {cause}\nElastic demand makes it quadratic, and "
+                "curved demand nonlinear. --solver piqp takes every market."
             ) from error

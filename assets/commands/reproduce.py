@@ -1,0 +1,25 @@
+"""Run the paper's experiments, and write our tables and figures beside its numbers."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish them")
+    parser.add_argument(
+        "--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    import sys
+
+    from pipeline.analysis.reproduce import reproduce
+    from pipeline.publish.folder import check_target
+    from pipeline.publish.reproduce import comparison, publish_reproduction
+
+    check_target(args.out)
+    done = reproduce(args.time_limit, lambda step: print(step, file=sys.stderr))
+    publish_reproduction(done, args.out)
+    print(f"{comparison(done)}\nFiles: {args.out}")
+    return 0

@@ -1,0 +1,137 @@
+"""Our versions of the paper's Figures 5.1 to 5.3, drawn from the result of the `paper` scenario."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter, MonthLocator
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import PercentFormatter
+
+from pipeline.equilibrium.result import Result
+from pipeline.market.model import Market
+from pipeline.publish.report.charts import INK, PALETTE, SHADE
+
+_CAVEAT = "SYNTHETIC: a scenario constructed to resemble the paper's, and no independent confirmation of it."
+_FLOW, _PRICE = "million m³/day", r"US\$/MMBtu"
+_HUBS = {"NTS": PALETTE[0], "TAG": PALETTE[1], "TBG": PALETTE[2]}
+_PLACES = {"TBG": (-1, "Midwest and South"), "NTS": (0, "Southeast"), "TAG": (1, "North and Northeast")}
+_SUPPLY = {"domestic": "Domestic", "import": "Bolivia", "lng": "LNG"}
+_DEMAND = {"refinery": "Refineries", "ldc": "LDCs", "thermal": "Thermal plants"}
+
+
+def by_period(table: pd.DataFrame, across: str, values: str) -> pd.DataFrame:
+    return table.pivot_table(index="period", columns=across, values=values, aggfunc="sum")
+
+
+def supply_shares(result: Result) -> pd.DataFrame:
+    supply = by_period(result.supply, "kind", "produced_mcmd")
+    return supply.div(supply.sum(axis=1), axis=0)
+
+
+def _figure(title: str, height: float = 4.6) -> Figure:
+    figure = Figure(figsize=(12, height), layout="constrained")
+    figure.suptitle(title, x=0.005, ha="left", fontweight="bold")
+    figure.supxlabel(_CAVEAT, x=0.005, ha="left", fontsize=9, color="#555555")
+    return figure
+
+
+def _finish(axes: Axes, title: str, unit: str) -> None:
+    axes.set_title(title, loc="left", fontsize=11)
+    axes.set_ylabel(unit)
+    axes.xaxis.set(major_locator=MonthLocator((1, 4, 7, 10)), major_formatter=DateFormatter("%b\n%Y"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", alpha=0.3)
+    axes.margins(x=0.01)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False, fontsize=9)
+
+
+def _counts(market: Market, hub: str) -> tuple[str, str]:
+    """What supplies the hub, and what it supplies."""
+    at = (cell.split("|") for cell in market.sources.text["at"] + market.consumer_text("at"))
+    kinds = market.sources.text["kind"] + market.consumer_text("kind")
+    count = Counter(kind for kind, places in zip(kinds, at, strict=True) if hub in places)
+    supply, demand = (
+        "\n".join(f"{label}: {count[kind]}" for kind, label in labels.items() if count[kind])
+        for labels in (_SUPPLY, _DEMAND)
+    )
+    return supply, demand
+
+
+def network_figure(market: Market) -> Figure:
+    figure = _figure("Figure 5.1. The network, with each hub's sources and consumers", 5.2)
+    axes = figure.subplots()
+    axes.set(xlim=(-1.35, 1.35), ylim=(-1.12, 1))
+    axes.axis("off")
+
+    def arrow(start: tuple[float, float], end: tuple[float, float], colour: str = INK) -> None:
+        axes.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=16, color=colour, lw=1.5))
+
+    for hub, (x, region) in _PLACES.items():
+        axes.scatter(x, 0, s=9000, color=_HUBS[hub])
+        axes.text(x, 0.05, hub, color="white", fontsize=17, fontweight="bold", ha="center", va="center")
+        axes.text(x, -0.04, region.replace("and ", "and\n"), color="white", fontsize=9, ha="center", va="top")
+        box = {"boxstyle": "round,pad=0.6", "facecolor": "white", "edgecolor": _HUBS[hub]}
+        for text, y, side in zip(_counts(market, hub), (0.6, -0.6), ("bottom", "top"), strict=True):
+            axes.text(x, y, text, ha="center", va=side, bbox=box)
+        arrow((x, 0.56), (x, 0.3), _HUBS[hub])
+        arrow((x, -0.3), (x, -0.56), _HUBS[hub])
+    for link in market.frames()["links"].itertuples():
+        start, end = _PLACES[link.origin][0], _PLACES[link.destination][0]
+        way = np.sign(end - start)
+        arrow((start + 0.16 * way, 0.06 * way), (end - 0.16 * way, 0.06 * way))
+        terms = f"{link.capacity_mcmd:g} {_FLOW}\nat {link.tariff_usd_mmbtu:.2f} {_PRICE}"
+        axes.text((start + end) / 2, 0.19 * way, terms, ha="center", va="center", fontsize=9)
+    shared = sum("|" in cell for cell in market.sources.text["at"])
+    axes.text(0, -1.08, f"{shared} LNG terminals reach both NTS and TBG, and count at each.", ha="center")
+    return figure
+
+
+def volumes_figure(result: Result) -> Figure:
+    figure = _figure("Figure 5.2. Demand and supply")
+    left, right = figure.subplots(1, 2)
+    demand, shares = by_period(result.demand, "kind", "consumed_mcmd"), supply_shares(result)
+    for (kind, label), colour in zip(_DEMAND.items(), PALETTE[5:], strict=True):
+        left.plot(demand[kind], color=colour, marker=".", label=label)
+    left.set_ylim(bottom=0)
+    _finish(left, "(a) Demand by segment", _FLOW)
+    below = np.zeros(len(shares))
+    for (kind, label), colour in zip(_SUPPLY.items(), ("#5b7f95", PALETTE[4], PALETTE[3]), strict=True):
+        right.bar(shares.index, shares[kind], 25, below, color=colour, label=label)
+        below = below + shares[kind].to_numpy()
+    peak = shares["lng"].idxmax()
+    right.annotate(f"LNG peak {shares['lng'][peak]:.0%}", (peak, 1.015), ha="center", fontsize=9)
+    right.set_ylim(0, 1.07)
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+    _finish(right, "(b) Supply mix", "share of supply")
+    return figure
+
+
+def prices_figure(result: Result) -> Figure:
+    figure = _figure("Figure 5.3. Hub prices and the use of the links")
+    left, right = figure.subplots(1, 2)
+    prices = by_period(result.prices, "hub", "price_usd_mmbtu")
+    for (hub, colour), style in zip(_HUBS.items(), ("-", "-", "--"), strict=True):
+        left.plot(prices[hub], style, color=colour, marker=".", label=hub)
+    links = result.market.links
+    for name, origin, end in zip(links.names, links.text["origin"], links.text["destination"], strict=True):
+        rows = result.congestion[result.congestion["element"] == name].set_index("period")
+        if not rows["flow_mcmd"].any():
+            continue
+        colour, label = _HUBS[end], f"{origin} → {end}"
+        right.plot(rows["flow_mcmd"], color=colour, marker=".", label=label)
+        right.plot(rows["capacity_mcmd"], ":", color=colour)
+        ceiling = (rows.index[-1], rows["capacity_mcmd"].iloc[-1] - 0.15)
+        right.annotate(f"capacity of {label}", ceiling, color=colour, ha="right", va="top", fontsize=9)
+        if len(full := rows.index[rows["congested"]]):
+            for axes in (left, right):
+                shade = {"color": SHADE, "alpha": 0.45, "linewidth": 0, "label": f"{label} full"}
+                half = pd.Timedelta(days=15)
+                axes.axvspan(full[0] - half, full[-1] + half, **shade)
+    left.set_ylim(0, prices.max(axis=None) + 1)
+    _finish(left, "(a) Hub prices", _PRICE)
+    _finish(right, "(b) Flows on the links that carry gas", _FLOW)
+    return figure
