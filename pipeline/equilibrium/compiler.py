@@ -15,6 +15,8 @@ from pipeline.market.model import Market
 
 Tilings = dict[tuple[object, ...], Tiling]
 _MOST_TILINGS = 32
+_LARGE_FLOW = 64.0
+_NO_LIMIT = 1e12  # a bound past this was typed to mean none, and would only cost the solver its accuracy
 
 
 class Compiled:
@@ -29,12 +31,26 @@ class Compiled:
         self.column = {name: block.span for name, block in sheet.columns.blocks.items()}
         self.row = {name: block.span for name, block in sheet.rows.blocks.items()}
         self._columns, self._rows = sheet.columns.arrays(), sheet.rows.arrays()
+        for bounds in (self._columns[1][2:], self._rows[1]):
+            np.copyto(bounds, np.copysign(np.inf, bounds), where=np.abs(bounds) > _NO_LIMIT)
         self._places, self._values = sheet.entries()
         sizes = (sheet.columns.shared, sheet.columns.width, sheet.rows.shared, sheet.rows.width)
         self._structure = (self._places.tobytes(), sizes)
         self._tilings = {} if tilings is None else tilings
         costs = market.cost[market.cost > 0]
         self.typical_price = float(costs.mean()) if costs.size else 1.0
+        self.unit = self._unit()
+
+    def _unit(self) -> float:
+        """The flow that back ends count in: 1, unless demand is so large that they would lose accuracy."""
+        bids = self.assembly.bids
+        pieces = np.minimum(bids.curves[:1].quantity(np.array(self.typical_price)), bids.upper[:1])
+        demand = np.append(bids.fixed.max(axis=0, initial=0), pieces)
+        if demand.max(initial=0) <= _LARGE_FLOW:
+            return 1.0
+        supply = self.limits.source.max(axis=0)
+        usual = min(np.median(demand[demand > 0]), supply.sum())
+        return float(2 ** np.ceil(np.log2(max(usual / _LARGE_FLOW, 1))))
 
     def whole(self) -> Program:
         """The whole horizon as one program, with markups at their first guess."""

@@ -59,7 +59,7 @@ class Judge:
     def refine(self, answer: Answer) -> Answer:
         """The same object when nothing needs doing."""
         if answer.error > SHARP:
-            for sharper in polish(answer.trial.program, answer.trial.solution):
+            for sharper in polish(answer.trial.program, answer.trial.solution, self.compiled.unit):
                 (other,) = self.certify([replace(answer.trial, solution=sharper)])
                 answer = replace(other, polished=True) if other.error < answer.error else answer
                 if answer.error <= SHARP:

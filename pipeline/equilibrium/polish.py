@@ -16,11 +16,11 @@ _REFINEMENTS = 4
 _REGULARISATION = 1e-8  # keeps quantities and prices that are not unique near where they were
 
 
-def polish(program: Program, solution: Solution) -> Iterator[Solution]:
+def polish(program: Program, solution: Solution, unit: float) -> Iterator[Solution]:
     """Successive attempts at a sharper solution. The certificate decides whether one is better."""
     from scipy.sparse.linalg import splu
 
-    x, duals = solution.x, solution.duals
+    program, x, duals = program.in_units_of(unit), solution.x / unit, solution.duals
     for _ in range(_STEPS):
         prices = np.maximum(program.perceived(Solution(x, duals)), 0)
         cost, quad = program.tangent(
@@ -36,7 +36,7 @@ def polish(program: Program, solution: Solution) -> Iterator[Solution]:
         block = program.matrix[:, free][tight]
         count = int(free.sum())
         if not count + len(bound):
-            yield Solution(x, duals, solution.iterations)
+            yield Solution(x * unit, duals)
             return
         diagonal = np.append(quad[free] + _REGULARISATION, np.full(len(bound), _REGULARISATION))
         system = sparse.block_array([[None, -block.T], [block, None]], format="csc") + sparse.diags_array(
@@ -53,4 +53,4 @@ def polish(program: Program, solution: Solution) -> Iterator[Solution]:
             duals[tight] += step[count:]
         if not (np.isfinite(x).all() and np.isfinite(duals).all()):
             return
-        yield Solution(x, duals, solution.iterations)
+        yield Solution(x * unit, duals)

@@ -143,6 +143,12 @@ class Program:
         quad[columns] += weight / slope
         return cost, quad
 
+    def in_units_of(self, flow: float) -> "Program":
+        """The program with quantities divided by `flow`. Its duals are the same."""
+        curves = Curves(self.demand.curves.parameters / np.array([[flow, flow, flow, 1, flow, 1]]).T)
+        bounds = {name: getattr(self, name) / flow for name in ("lower", "upper", "row_lower", "row_upper")}
+        return replace(self, quad=self.quad * flow, demand=replace(self.demand, curves=curves), **bounds)
+
     def with_rows(self, which: np.ndarray) -> "Program":
         """The program with only these rows."""
         return replace(

@@ -85,7 +85,7 @@ def _drafts(
         program = judge.compiled.program(window)
         effort = Effort(perf_counter() - started)
         try:
-            trial = _try(backend, window, program, effort)
+            trial = _try(backend, window, program, effort, judge.compiled.unit)
         except NoSolutionError as error:
             return [*drafts, _Draft(window, program, effort, error)]
         drafts.append(_Draft(window, program, effort, trial))
@@ -95,18 +95,18 @@ def _drafts(
     return drafts
 
 
-def _try(backend: Backend, window: Window, program: Program, effort: Effort) -> Trial:
+def _try(backend: Backend, window: Window, program: Program, effort: Effort, unit: float) -> Trial:
+    if not len(program.cost):
+        return Trial(window, program, Solution(program.cost, 0 * program.row_lower))
     started = perf_counter()
     try:
-        solution = (
-            backend.solve(program) if len(program.cost) else Solution(program.cost, 0 * program.row_lower)
-        )
+        solution = backend.solve(program if unit == 1 else program.in_units_of(unit))
     finally:
         effort.solve_seconds += perf_counter() - started
     effort.iterations += solution.iterations
     if not (np.isfinite(solution.x).all() and np.isfinite(solution.duals).all()):
         raise NoSolutionError("the answer is not finite")
-    return Trial(window, program, solution)
+    return Trial(window, program, Solution(solution.x * unit, solution.duals))
 
 
 def _finish(judge: Judge, backends: Backends, draft: _Draft, first: Answer | None) -> Settled:
@@ -116,7 +116,9 @@ def _finish(judge: Judge, backends: Backends, draft: _Draft, first: Answer | Non
     for name, backend in backends if first else backends[1:]:
 
         def solve(program: Program, backend: Backend = backend) -> Answer:
-            return judge.refine(judge.certify([_try(backend, window, program, effort)])[0])
+            return judge.refine(
+                judge.certify([_try(backend, window, program, effort, judge.compiled.unit)])[0]
+            )
 
         try:
             answer = judge.refine(first) if first and name == backends[0][0] else solve(draft.program)

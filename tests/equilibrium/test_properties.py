@@ -5,11 +5,12 @@ import pytest
 from scipy.integrate import quad
 
 from pipeline import solve, verify
+from pipeline.market.build import make_market
 from pipeline.market.demand import wanted
 from pipeline.tables.schemas.results import SCHEMAS
 from pipeline.tables.units import MMBTU_PER_MCM
 from pipeline.tables.validate import problems
-from tests.known import known_market, market, row
+from tests.known import KNOWN, assert_matches, known_market, market, row
 from tests.random_markets import random_market
 
 
@@ -62,3 +63,27 @@ def test_consumer_surplus_is_the_area_under_each_curve():
         bought = quad(lambda p: max(demand(p), 0), price, 100, points=[5, 9, 10, 15, 20, 21], limit=200)[0]
         sold = quad(lambda p: max(-demand(p), 0), 1e-9, price, points=[10])[0]
         assert surplus == pytest.approx(bought + sold, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [136, 265, 385, 448, 565, 586])
+def test_a_market_typed_in_far_smaller_units_still_solves(seed):
+    usual = random_market(seed, forms=("linear",), features=("storage", "contracts", "investment"))
+    frames = usual.frames()
+    for frame in frames.values():
+        frame[[name for name in frame if name.endswith(("_mcmd", "_mcm")) or name in ("a", "b")]] *= 1e5
+    frames["sources"]["cost_slope"] /= 1e5
+    large, small = solve(make_market(usual.settings(), frames)), solve(usual)
+    unique = small.price_ranges["unique"]
+    np.testing.assert_allclose(
+        large.prices["price_usd_mmbtu"][unique], small.prices["price_usd_mmbtu"][unique], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("huge", [1e6, 1e9, 1e15, 1e99])
+def test_a_huge_number_typed_for_no_limit_changes_nothing(huge):
+    usual = known_market("points_and_shortage")
+    links = usual.with_values("links", "capacity_mcmd", [[huge], [0]])
+    points = links.with_values("points", "capacity_mcmd", [10, huge, 14, huge])
+    assert_matches(
+        solve(points.with_values("sources", "capacity_mcmd", [huge, 2])), KNOWN["points_and_shortage"][2]
+    )
