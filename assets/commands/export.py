@@ -1,27 +1,26 @@
-"""Write a market's optimisation or complementarity model as an LP, MPS or NL file."""
+"""Write a published result as an Excel workbook, with a sheet for each table."""
 
 import argparse
 from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("market", type=Path, metavar="MARKET_DIR", help="the market folder")
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="ends in .lp, .mps, or .nl for curved demand"
+        "result", type=Path, metavar="RESULT_DIR", help="a folder that `run` or `solve` wrote"
     )
     parser.add_argument(
-        "--complementarity", action="store_true", help="write CP^imp, for PATH, in place of (4.10); needs .nl"
+        "--out", type=Path, metavar="FILE.xlsx", help="default: the folder's name with .xlsx, beside it"
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    import sys
+    from assets.commands._summary import SYNTHETIC
+    from pipeline.publish.reading import read_result
+    from pipeline.publish.workbook import export_workbook
 
-    from pipeline import export_model, read_market
-
-    market = read_market(args.market)
-    for note in market.notes:
-        print(f"{note.level}: {note.message}", file=sys.stderr)
-    files = export_model(market, args.out, complementarity=args.complementarity)
-    print(f"Wrote {', '.join(map(str, files))}" + " from a SYNTHETIC market" * market.synthetic)
+    published = read_result(args.result)
+    folder = published.folder.resolve()
+    path = args.out.expanduser() if args.out else folder.with_name(f"{folder.name}.xlsx")
+    export_workbook(published, path)
+    print(*[SYNTHETIC] * published.synthetic, f"Workbook: {path}", sep="\n")
     return 0
