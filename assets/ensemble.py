@@ -69,5 +69,5 @@ ENSEMBLE_JOB = dg.define_asset_job(
     "draw_ensemble",
     [*TABLE_ASSETS, ensemble],
     description="From the raw files to one scenario's ensemble.",
-    run_tags={"dagster/partition": DEFAULT_SCENARIO},
+    tags={"dagster/partition": DEFAULT_SCENARIO},
 )

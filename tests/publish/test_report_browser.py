@@ -4,11 +4,16 @@ from types import SimpleNamespace
 import pytest
 
 import pipeline
+from pipeline.analysis.compare import compare
+from pipeline.analysis.ensemble.prepare import market_plan
 from pipeline.ingest.catalogue import ingest
 from pipeline.market.assemble import build_market
 from pipeline.market.scenario import load_scenario
 from pipeline.market.stages import run_stages
+from pipeline.publish.ensemble import run_ensemble
+from pipeline.publish.report.comparison import render_comparison
 from pipeline.tables.assumptions import load_assumptions
+from pipeline.tables.notes import notes_frame
 from tests.extras import need, need_program
 from tests.publish.pages import HOSTILE, Page, hostile_market, page_of
 
@@ -109,3 +114,17 @@ def test_agents_without_a_position_are_counted(sample):
     assert "want of a position" not in Page(page_of(sample.result, sample.extras)).text
     extras = {name: frame for name, frame in sample.extras.items() if name != "refineries"}
     assert "want of a position: 13 agents" in Page(page_of(sample.result, extras)).text
+
+
+def test_the_pages_of_an_ensemble_and_a_comparison_are_as_quiet(browser, tmp_path):
+    one = hostile_market()
+    run_ensemble(market_plan(one, 0), 4, tmp_path / "draws", workers=1)
+    with opened(browser, (tmp_path / "draws/report.html").read_text("utf-8"), tmp_path) as page:
+        page.locator("#prices svg").first.hover()
+        assert "5–95%6.00 to 6.00" in page.locator("#tip").text_content()
+        assert HOSTILE["link"] in page.locator("#congestion").text_content()
+    tables = pipeline.solve(one).tables()
+    text = render_comparison(compare(one, tables, one, tables), [HOSTILE["far"]] * 2, notes_frame([]), False)
+    with opened(browser, text, tmp_path) as page:
+        page.locator("#prices svg").hover()
+        assert f"{HOSTILE['hub']}0.00" in page.locator("#tip").text_content()
