@@ -13,7 +13,7 @@ from pipeline.publish.reading import read_result
 from pipeline.tables.files import sha256
 from tests.assets.helpers import GASMARKET, snapshot, write_market_folder
 
-TIMED = {"windows.parquet", "datapackage.json", "report.html"}
+TIMED = {"windows.parquet", "datapackage.json"}
 
 
 def run(*arguments):
