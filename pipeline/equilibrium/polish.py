@@ -29,7 +29,8 @@ def polish(program: Program, solution: Solution, unit: float) -> Iterator[Soluti
         aim = x - (cost + quad * x - duals @ program.matrix) / (1 + quad)
         free = (aim > program.lower) & (aim < program.upper)
         x = np.where(free, x, np.clip(aim, program.lower, program.upper))
-        row_aim = program.matrix @ x - duals
+        # A dual counts by how far it would move its row, which is little where costs rise steeply.
+        row_aim = program.matrix @ x - duals * (program.matrix.power(2) @ (1 / (1 + quad)))
         tight = (row_aim <= program.row_lower) | (row_aim >= program.row_upper)
         bound = np.clip(row_aim, program.row_lower, program.row_upper)[tight]
         duals = duals * tight

@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 
 from pipeline import read_market, solve, verify
+from pipeline.equilibrium.compiler import Compiled
+from pipeline.equilibrium.polish import polish
+from pipeline.equilibrium.program import Solution
+from pipeline.equilibrium.solvers.piqp import Piqp
 from tests.conftest import ROOT
 from tests.known import KNOWN, assert_matches, known_market, link, market, row, series
 
@@ -99,3 +103,17 @@ def test_initial_output_binds_the_first_period():
     result = solve(market(periods=2, sources=sources, inelastic=[row("Plant", "H", demand=30)]))
     assert_matches(result, {"produced Field": [7, 9]})
     assert list(result.supply["ramp_rent_usd_mmbtu"][::2]) == pytest.approx([8 + 8 * 28 / 31, 8])
+
+
+@pytest.mark.parametrize("share", [1e-3, 1e-4, 1e-5])
+def test_polish_frees_a_tiny_steep_source_from_a_ramp_that_it_nearly_touches(share):
+    size = 20 * share
+    field = row("Tiny", "H", capacity=size, cost=0, cost_slope=10 / size, ramp=0.1, initial_mcmd=0.401 * size)
+    program = Compiled(
+        market(sources=[field, row("Big", "H", cost=5)], inelastic=[row("P", "H", demand=9)])
+    ).whole()
+    exact = Piqp().solve(program)
+    rough = Solution(exact.x, exact.duals - 1e-3 * program.rows.among("ramp"))
+    first = next(polish(program, rough, 1.0))
+    assert first.x[0] == pytest.approx(size / 2, rel=1e-6)
+    assert first.duals[program.rows.among("ramp")] == [0]
