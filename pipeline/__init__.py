@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pipeline.errors import GasmarketError, InputError, SolveError
     from pipeline.market.folder import read_market, write_market
     from pipeline.market.model import Market
+    from pipeline.publish.reading import read_result
 
 _HOMES = {
     "Certificate": "equilibrium.certificate",
@@ -27,6 +28,7 @@ _HOMES = {
     "export_model": "equilibrium.solvers.export",
     "pyomo_model": "equilibrium.solvers.export",
     "read_market": "market.folder",
+    "read_result": "publish.reading",
     "solve": "equilibrium.engine",
     "verify": "equilibrium.verify",
     "write_market": "market.folder",
@@ -43,6 +45,7 @@ __all__ = [
     "export_model",
     "pyomo_model",
     "read_market",
+    "read_result",
     "solve",
     "verify",
     "write_market",
