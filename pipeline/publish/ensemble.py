@@ -25,7 +25,7 @@ from pipeline.publish.datapackage import (
 )
 from pipeline.publish.ensemble_tables import MOST_FAILURES, Tally, write_tables
 from pipeline.publish.folder import check_target, publishing
-from pipeline.publish.reading import _require_unchanged
+from pipeline.publish.reading import require_unchanged
 from pipeline.publish.report.fans import render_ensemble
 from pipeline.publish.report.page import REPORT
 from pipeline.publish.swap import locked
@@ -90,7 +90,7 @@ def read_ensemble(folder: Path, package: Package) -> Ensemble:
     if package["gasmarket"]["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder} is in a newer format than this gasmarket reads. Install a newer one.")
     files = {f"{s.name}.parquet": s for s in (FILES["quantiles"], FILES["probabilities"], NOTES, IN_FORCE)}
-    _require_unchanged(folder, package, list(files))
+    require_unchanged(folder, package, list(files))
     return Ensemble(
         package["gasmarket"], {s.name: read_parquet(folder / name, s) for name, s in files.items()}
     )

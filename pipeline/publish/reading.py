@@ -49,7 +49,7 @@ class Published:
         present = (self.folder / "market").glob("[!.~]*")
         names = {f"market/{path.name}" for path in present if path.suffix.lower() in TABLE_SUFFIXES}
         names |= {name for name in listed_files(self.package) if name.startswith("market/")}
-        _require_unchanged(self.folder, self.package, sorted(names))
+        require_unchanged(self.folder, self.package, sorted(names))
         return read_market(self.folder / "market")
 
 
@@ -64,7 +64,7 @@ class _Extras(Mapping[str, pd.DataFrame]):
         if name not in self._names:
             raise KeyError(name)
         if name not in self._read:
-            _require_unchanged(self._folder, self._package, [f"inputs/{name}.parquet"])
+            require_unchanged(self._folder, self._package, [f"inputs/{name}.parquet"])
             self._read[name] = read_parquet(self._folder / "inputs" / f"{name}.parquet", schema_of(name))
         return self._read[name]
 
@@ -114,11 +114,11 @@ def _result_package(folder: Path) -> Package:
 
 def _tables(folder: Path, package: Package) -> dict[str, pd.DataFrame]:
     files = {f"{schema.name}.parquet": schema for schema in (*SCHEMAS, NOTES)}
-    _require_unchanged(folder, package, list(files))
+    require_unchanged(folder, package, list(files))
     return {schema.name: read_parquet(folder / name, schema) for name, schema in files.items()}
 
 
-def _require_unchanged(folder: Path, package: Package, names: list[str]) -> None:
+def require_unchanged(folder: Path, package: Package, names: list[str]) -> None:
     hashes = listed_files(package)
     changed = [n for n in names if not (folder / n).is_file() or sha256(folder / n) != hashes.get(n)]
     if changed:
