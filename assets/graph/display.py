@@ -78,19 +78,23 @@ def check_spec(asset: str, statement: str, *, blocking: bool = True) -> dg.Asset
     return dg.AssetCheckSpec(check_name(statement), asset=asset, description=statement, blocking=blocking)
 
 
+def check_result(spec: dg.AssetCheckSpec, offenders: Sequence[str]) -> dg.AssetCheckResult:
+    listed = {"offenders": table(pd.DataFrame({"offender": offenders}), 200)} if offenders else {}
+    return dg.AssetCheckResult(
+        check_name=spec.name,
+        passed=not offenders,
+        severity=dg.AssetCheckSeverity.ERROR if spec.blocking else dg.AssetCheckSeverity.WARN,
+        metadata={"count": len(offenders), **listed},
+    )
+
+
 def outcomes(
     asset: str, findings: Sequence[tuple[dg.AssetCheckSpec, Sequence[str]]]
 ) -> Iterator[dg.AssetCheckResult]:
     """Each check's result, with its offenders. If a blocking one failed, the asset fails with them."""
     failures = []
     for spec, offenders in findings:
-        listed = {"offenders": table(pd.DataFrame({"offender": offenders}), 200)} if offenders else {}
-        yield dg.AssetCheckResult(
-            check_name=spec.name,
-            passed=not offenders,
-            severity=dg.AssetCheckSeverity.ERROR if spec.blocking else dg.AssetCheckSeverity.WARN,
-            metadata={"count": len(offenders), **listed},
-        )
+        yield check_result(spec, offenders)
         if offenders and spec.blocking:
             failures.append(listing(f"{asset} failed the check '{spec.description}':", offenders))
     if failures:

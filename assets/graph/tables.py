@@ -6,7 +6,7 @@ from dataclasses import asdict
 import dagster as dg
 import pandas as pd
 
-from assets.graph.display import check_spec, column_schema, describe, explained, outcomes
+from assets.graph.display import check_result, check_spec, column_schema, describe, explained, outcomes
 from assets.resources import Inputs, RawConfig
 from assets.store import Store, Stored
 from pipeline.errors import InputError, listing
@@ -22,6 +22,7 @@ from pipeline.tables.validate import pandera_problems
 
 Events = Iterator[dg.AssetCheckResult | dg.MaterializeResult]
 
+INGEST = "ingest"
 MATCHES_SCHEMA = "matches its schema"
 RAW_FILES = Schema(
     "raw_files",
@@ -85,7 +86,7 @@ def dataset_asset(dataset: Dataset) -> dg.AssetsDefinition:
     about = (
         f"{dataset.schema.description} From {dataset.publisher}.{'' if dataset.required else ' Optional.'}"
     )
-    return _table_asset(dataset.schema, "ingest", about, [RAW_FILES.name], make, ())
+    return _table_asset(dataset.schema, INGEST, about, [RAW_FILES.name], make, ())
 
 
 def stage_asset(stage: Stage) -> dg.AssetsDefinition:
@@ -122,7 +123,12 @@ def _table_asset(
         store = inputs.store
         with explained():
             kept = store.find(name)
-            frame, notes = kept or make(store)
+            try:
+                frame, notes = kept or make(store)
+            except InputError as error:
+                if group == INGEST:  # a reader validates as it goes, so that it can name the file and row
+                    yield check_result(typed, str(error).splitlines())
+                raise
             yield from outcomes(name, [(typed, [] if frame is None else pandera_problems(frame, schema))])
             findings = [
                 (s, c.offenders(frame, store.assumptions)) for s, c in zip(specs, checks, strict=True)

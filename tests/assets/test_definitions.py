@@ -106,6 +106,19 @@ def test_only_the_changed_file_is_parsed_again(raw, instance, tmp_path, monkeypa
     assert parsed == [last.name]
 
 
+def test_bad_rows_in_a_raw_file_fail_its_check_all_at_once(raw, instance, tmp_path):
+    rates = next(raw.glob("fed/*.csv"))
+    lines = rates.read_text(encoding="utf-8").splitlines()
+    wrong = [number for number, line in enumerate(lines) if "Brazil" in line][3:5]
+    for number in wrong:
+        lines[number] = lines[number].replace("Brazil,", "Brazil,-")
+    rates.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    outcome = launch(Settings(raw_dir=raw, out=tmp_path / "out"), instance, "raw_files", "exchange_rates")
+    (check,) = outcome.get_asset_check_evaluations()
+    assert not check.passed and check.blocking and not outcome.success
+    assert all(f"row {number + 1}" in failure(outcome) for number in wrong)
+
+
 def test_a_damaged_table_is_made_again(raw, instance, tmp_path, monkeypatch):
     monkeypatch.setenv("GASMARKET_CACHE", str(tmp_path / "cache"))
     assert launch(Settings(raw), instance, "exchange_rates").success
