@@ -16,7 +16,7 @@ FALLBACK = {"piqp": "clarabel"}
 THROUGH_PYOMO = "pyomo:"  # reaches a Pyomo solver whose name is also one of ours
 NO_PATH = (
     "PATH is commercial, and gasmarket neither includes nor runs it. --solver mcp solves the same system. "
-    "If you own PATH, give it the model from `gasmarket export --complementarity`."
+    "If you own PATH, give it the model from `gasmarket model --complementarity`."
 )
 
 

@@ -13,6 +13,7 @@ from pipeline.equilibrium.program import NoSolutionError, Program, Solution
 from pipeline.equilibrium.solvers.sides import find_sides
 from pipeline.equilibrium.solvers.stops import TimeLimitError
 
+_TAIL = 0.5  # million m³/day above a curve's constant
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -21,6 +22,7 @@ _OPTIONS = {
     "acceptable_tol": 1e-8,
     "bound_relax_factor": 1e-10,
     "mu_strategy": "adaptive",
+    "mu_max": 1.0,  # a heavier barrier pushes prices into the flat tails, where they stay
     "max_iter": 1000,
 }
 _USABLE = (0, 1, 3)  # solved, solved acceptably, and no further step is possible
@@ -32,6 +34,13 @@ def least_prices(program: Program) -> np.ndarray:
     return np.where(program.demand.curves.has_pole, 1e-8, -np.inf)
 
 
+def _starting_prices(program: Program) -> np.ndarray:
+    """The sources' mean cost, but short of a curve's flat tail, where every price looks stationary."""
+    curves = program.demand.curves
+    tail = np.where(curves.curved, curves.price(curves.parameters[0] + _TAIL), np.inf)
+    return np.where(tail > 0, np.minimum(program.demand.typical_price, tail), program.demand.typical_price)
+
+
 class PriceProgram:
     """Ipopt's callbacks. The unknowns are the program's columns, then a price for each demand column.
 
@@ -40,11 +49,8 @@ class PriceProgram:
 
     def __init__(self, program: Program, deadline: float = np.inf) -> None:
         self._program, self._deadline, self.iterations = program, deadline, 0
-        self._demand, self._curves, self.sides = (
-            program.demand,
-            program.demand.curves,
-            find_sides(program, movable=True),
-        )
+        self._demand, self._curves = program.demand, program.demand.curves
+        self.sides = find_sides(program, movable=True)
         self._entries = sparse.coo_array(self.sides.matrix)
         self._count = len(program.cost)
         self._quadratic = np.flatnonzero(program.quad)
@@ -104,7 +110,7 @@ class Ipopt:
     def solve(self, program: Program) -> Solution:
         started, building, demand = perf_counter(), process_time(), program.demand
         callbacks = PriceProgram(program, started + (self._time_limit or np.inf))
-        sides, prices = callbacks.sides, np.full(len(demand.columns), demand.typical_price)
+        sides, prices = callbacks.sides, _starting_prices(program)
         lower = np.append(program.lower, least_prices(program))
         upper = np.append(program.upper, np.full(len(prices), np.inf))
         most = np.append(np.where(sides.equal, 0, np.inf), np.zeros(len(prices)))

@@ -62,6 +62,22 @@ def test_random_markets_with_every_feature_give_the_same_demand(solver, seed):
     np.testing.assert_allclose(wanted, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["ipopt", "mcp"])
+@pytest.mark.parametrize("backstop", [1e5, 13])
+@pytest.mark.parametrize(
+    ("curve", "price"),
+    [
+        ({"form": "isoelastic", "a": 1e5, "b": 8}, 5000 ** (1 / 8)),
+        ({"form": "exponential", "a": 0, "kappa1": 1e4, "kappa2": 3}, np.log(500) / 3),
+    ],
+)
+def test_a_steep_curve_whose_tail_holds_the_mean_cost(name, backstop, curve, price):
+    need(SOLVERS[name].package)
+    sources = [row("Field", "H", cost=1, capacity=20), row("Backstop", "H", cost=backstop)]
+    given = market(sources=sources, elastic=[row("City", "H", **curve)])
+    assert_matches(solve(given, name), {"price H": [price]})
+
+
 def test_rolling_carries_the_state(solver):
     given = generate_market(seed=2, sources=8, inelastic=5, elastic=4, periods=6)
     rolled, expected = (solve(given, one, window=3, step=2) for one in (solver, "piqp"))

@@ -124,7 +124,7 @@ def test_another_reader_solves_the_file_whatever_the_names(tmp_path, suffix, cap
 def test_nl_files(tmp_path, name):
     write_market(known_market(name), tmp_path / "market")
     for flags, objectives in (([], 1), (["--complementarity"], 0)):
-        assert main(["export", str(tmp_path / "market"), "--out", str(tmp_path / "out/m.nl"), *flags]) == 0
+        assert main(["model", str(tmp_path / "market"), "--out", str(tmp_path / "out/m.nl"), *flags]) == 0
         assert sorted(file.name for file in (tmp_path / "out").iterdir()) == ["m.col", "m.nl", "m.row"]
         header = [line.split("#")[0].split() for line in (tmp_path / "out/m.nl").read_text().splitlines()[:3]]
         variables, constraints, found = map(int, header[1][:3])
