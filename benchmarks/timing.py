@@ -102,21 +102,28 @@ def inside_piqp() -> Iterator[PiqpClock]:
         yield clock
 
 
+# A process inherits the peak memory of the one that starts it, so a small one stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.run(sys.argv[1:]).returncode
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+sys.exit(status)
+"""
+
+
 def in_a_process(
     arguments: Sequence[object], environment: Mapping[str, str] | None = None
 ) -> Timed[tuple[str, float]]:
-    """Run Python afresh. The value is its output and its peak memory in GB."""
-    started = perf_counter()
-    command = [sys.executable, *map(str, arguments)]
-    options = {**os.environ, **(environment or {})}
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=options
-    ) as child:
-        assert child.stdout is not None
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"{' '.join(command)} failed:\n{output}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Timed(perf_counter() - started, (output, usage.ru_maxrss * unit / 1e9))
+    """Run Python afresh. The value is its output, and the peak memory of its largest process in GB."""
+    started, command = perf_counter(), [sys.executable, *map(str, arguments)]
+    variables = {**os.environ, **(environment or {})}
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *command],
+        capture_output=True,
+        text=True,
+        env=variables,
+        check=False,
+    )
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return Timed(perf_counter() - started, (done.stdout + done.stderr, int(done.stdout.split()[-1]) / 1e9))

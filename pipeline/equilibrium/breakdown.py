@@ -1,8 +1,8 @@
 """Why each price is what it is: a marginal agent, and what lies on the way from it to the hub.
 
 At equilibrium every route that gas takes to a hub adds up to the same price. This picks the most telling:
-the nearest source that is free to move, before one held by a ramp or a contract, a store, a route through
-a full link, and a consumer's bid.
+the nearest source that is free to move, before a shortage, a route through a full link, a source held by a
+ramp or a contract, a store, and a consumer's bid.
 """
 
 import heapq
@@ -19,18 +19,17 @@ from pipeline.market.model import Market
 
 Step = tuple[str, str, float]  # component, element, amount
 
-# How reluctantly each is used. Only the order matters.
-_LINK, _SHORTAGE, _HELD, _STORE, _FULL, _BID, _UPSTREAM, _AT_LIMIT, _NONE = (
-    1,
-    10,
-    20,
-    30,
-    35,
-    60,
-    100,
-    1_000,
-    10_000,
-)
+# What each kind of step adds to a route's length. A free source adds nothing, and the shortest route wins.
+_LINK = 1
+_SHORTAGE = 10
+_FULL = 20
+_HELD = 30
+_STORE = 35
+_BID = 60
+_UPSTREAM = 100  # against the flow, through a full link or exit
+_AT_LIMIT = 1_000
+_NONE = 10_000
+
 _ZERO = 1e-6
 
 
@@ -53,7 +52,10 @@ class Breakdown:
             (o.injection > 0) | glut, sources + np.where(glut, _HELD, _AT_LIMIT) * limited, np.inf
         )
         # A source that could move is more telling than one that happens to stand at its limit.
-        sources += 0.5 * (o.produced >= limits.source[span] - _ZERO)[:, entries.agent]
+        # Among equals, here and below, name the largest.
+        sources += 0.5 * (o.produced >= limits.source[span] - _ZERO)[:, entries.agent] + 0.4 / (
+            1 + o.injection
+        )
 
         delivered = (
             o.price[:, exits.hub]
@@ -64,7 +66,6 @@ class Breakdown:
         pays = np.abs(delivered - o.perceived[:, exits.agent]) <= _ZERO * np.maximum(delivered, 1)
         self._short = np.abs(o.perceived - market.shortage[span]) <= _ZERO * np.maximum(o.perceived, 1)
         rank = np.where(self._short, _SHORTAGE, np.where(self._responds(), _BID, np.inf))
-        # Among equals, name the largest.
         rank = rank + 0.5 / (1 + np.abs(o.consumed) + o.unserved)
         consumers = np.where(pays, rank[:, exits.agent] + _UPSTREAM * (self._exit_rent > 0), np.inf)
 

@@ -48,12 +48,13 @@ class Result:
         return join([one.answer.outcome[: one.window.kept] for one in self._settled])
 
     @cached_property
-    def _limits(self) -> Limits:
+    def limits(self) -> Limits:
+        """The capacities in force, with any expansion. Internal."""
         return find_limits(self.market, self._added) if self._added else self._settled[0].compiled.limits
 
     def _periodic(self, table: str) -> pd.DataFrame:
         layout = Layout(self.market)
-        numbers = layout.numbers(table, self.outcome, self._limits)
+        numbers = layout.numbers(table, self.outcome, self.limits)
         return periodic_frame(table, self.scenario, self.market.calendar.dates, layout.labels(table), numbers)
 
     @cached_property
@@ -105,7 +106,7 @@ class Result:
     def price_breakdown(self) -> pd.DataFrame:
         market, rows = self.market, []
         for one in self._settled:
-            breakdown = Breakdown(market, self._limits, one.window, one.answer.outcome)
+            breakdown = Breakdown(market, self.limits, one.window, one.answer.outcome)
             for t in range(one.window.kept):
                 date = market.calendar.dates[one.window.first + t]
                 for hub, steps in zip(market.hubs.names, breakdown.steps(t), strict=True):

@@ -1,19 +1,19 @@
 """Settling a market's windows in order: each ends certified, or the run stops with the cause.
 
 Certifying a small window costs nearly as much as solving it. So several are solved ahead, each from the
-state that the one before it left, and certified together. If one then needs more work, those after it are
-solved again.
+state that the one before it left, and certified together. If more work on one then changes its state, those
+after it are solved again.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import zip_longest
 from time import perf_counter
 
 import numpy as np
 
 from pipeline.equilibrium.compiler import Compiled
-from pipeline.equilibrium.decode import Trial
+from pipeline.equilibrium.decode import NOISE, Trial
 from pipeline.equilibrium.judge import Answer, Judge
 from pipeline.equilibrium.markups import settle_markups
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
@@ -21,7 +21,7 @@ from pipeline.equilibrium.solvers.catalogue import DEFAULT, Backend
 from pipeline.equilibrium.window import State, Window
 from pipeline.errors import SolveError, listing
 
-_FIRST_BATCH = 8  # windows; doubled after a batch that needs no more work
+_FIRST_BATCH = 8  # windows; doubled after a batch that stands
 _LARGEST_BATCH = 30_000  # columns, beyond which nothing is saved
 
 Backends = Sequence[tuple[str, Backend]]
@@ -67,11 +67,21 @@ def settle(judge: Judge, backends: Backends, windows: Sequence[tuple[int, int, i
         for draft, answer in zip_longest(drafts, answers):
             draft.effort.certificate_seconds += share
             settled.append(_finish(judge, backends, draft, answer))
-            if settled[-1].answer is not answer:
+            if settled[-1].answer is not answer and not _same_state(judge, settled[-1].answer, answer):
                 batch = 1
                 break
         state = judge.decoder.state_after(settled[-1].answer.trial)
     return settled
+
+
+def _same_state(judge: Judge, final: Answer, first: Answer | None) -> bool:
+    """Whether the next window, solved from the first answer's state, follows the final one as well."""
+    if first is None:
+        return False
+    one, other = (
+        np.concatenate(astuple(judge.decoder.state_after(answer.trial))) for answer in (final, first)
+    )
+    return bool(np.abs(one - other).max(initial=0) <= NOISE)
 
 
 def _drafts(

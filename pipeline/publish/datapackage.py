@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-import pipeline
 from pipeline.tables.files import sha256
 from pipeline.tables.parquet import write_parquet
 from pipeline.tables.schema import Column, Schema
@@ -91,7 +90,7 @@ def listed_files(package: Package) -> dict[str, str]:
 @cache
 def code_version() -> dict[str, Any]:
     """The release, a hash of the library's source (which tells commits apart), and the numerical stack."""
-    root, digest = Path(pipeline.__file__).parent, hashlib.sha256()
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
     libraries = {name: version(name) for name in _LIBRARIES}

@@ -1,6 +1,7 @@
 """What a table holds. One Schema drives reading, pandera, the data dictionary and the data package."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from pipeline.tables.units import unit_of
@@ -21,7 +22,7 @@ class Column:
     choices: tuple[str, ...] = ()
     default: float | str | None = None  # what a blank cell means in a user's file
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return unit_of(self.name)
 

@@ -84,7 +84,7 @@ class Plan:
     def solved_figures(self, result: Result) -> np.ndarray:
         """Periods by the rest of the columns."""
         outcome, exits = result.outcome, self.market.exits
-        linked = Layout(result.market).numbers("congestion", outcome, result._limits)
+        linked = Layout(result.market).numbers("congestion", outcome, result.limits)
         at_first = np.zeros(outcome.offtake.shape)
         at_first[:, exits.first] = outcome.unserved
         by_kind = (outcome.produced[:, :, None] * self._kinds[1]).sum(axis=1)

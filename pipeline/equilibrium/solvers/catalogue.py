@@ -86,14 +86,14 @@ SOLVERS = {
         "gurobipy",
         _gurobi,
         curved=False,
-        install="Run pip install 'gasmarket[gurobi]'",
+        install="Run pip install gurobipy",
     ),
     "ipopt": Solver(
         "(4.10) in prices, with exact derivatives",
         "cyipopt",
         _ipopt,
         install="Install Ipopt (on Debian: apt-get install coinor-libipopt-dev pkg-config liblapack-dev "
-        "libblas-dev) and run pip install 'gasmarket[ipopt]'",
+        "libblas-dev) and run pip install cyipopt",
     ),
     "mcp": Solver("CP^imp, by sparse Newton steps (not PATH)", "scipy", _mcp),
 }

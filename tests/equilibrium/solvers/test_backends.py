@@ -150,7 +150,7 @@ def test_gurobi_solves_a_large_market_or_names_its_licence():
 @pytest.mark.parametrize(("name", "package"), [("gurobi", "gurobipy"), ("ipopt", "cyipopt")])
 def test_a_missing_extra_names_the_remedy(name, package, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(SolveError, match=rf"pip install 'gasmarket\[{name}\]'"):
+    with pytest.raises(SolveError, match=rf"pip install \w*{name}"):
         open_backend(name)
     assert main(["solvers", name]) == 1
     assert "unusable" in capsys.readouterr().out

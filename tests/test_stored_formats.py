@@ -1,0 +1,41 @@
+"""What users stored with each released format version still opens, and still means the same."""
+
+import pandas as pd
+import pytest
+
+from assets.cli import main
+from pipeline import read_market, read_result, solve, verify
+from pipeline.market.assemble import build_market
+from pipeline.market.scenario import load_scenario
+from pipeline.tables.assumptions import load_assumptions
+from pipeline.tables.schemas.results import FORMAT_VERSION
+from tests.conftest import ROOT
+
+VERSIONS = [ROOT / "tests" / "stored" / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
+pytestmark = pytest.mark.parametrize("stored", VERSIONS, ids=lambda folder: folder.name)
+
+
+def test_a_stored_result_opens_whole_and_is_still_certified(stored):
+    result = read_result(stored / "result")
+    assert verify(result.market, result.tables).passed
+    for file in (stored / "result").glob("*.parquet"):
+        written = pd.read_parquet(file)
+        assert set(written) <= set(result.tables[file.stem])
+        assert len(written) == len(result.tables[file.stem])
+    assert all(len(result.extras[name]) for name in result.extras)
+
+
+def test_a_stored_market_and_scenario_give_the_stored_prices(stored):
+    assert read_market(stored / "market").notes == ()
+    scenario = load_scenario(str(stored / "outage.toml"))
+    market = build_market({}, load_assumptions(), scenario)[0]
+    prices = solve(market, window=scenario.window, step=scenario.step).prices["price_usd_mmbtu"]
+    assert list(prices) == pytest.approx(
+        list(read_result(stored / "result").tables["prices"]["price_usd_mmbtu"])
+    )
+
+
+@pytest.mark.parametrize(("command", "suffix"), [("report", "html"), ("export", "xlsx")])
+def test_commands_take_a_stored_result(stored, tmp_path, command, suffix):
+    assert main([command, str(stored / "result"), "--out", str(tmp_path / f"made.{suffix}")]) == 0
+    assert (tmp_path / f"made.{suffix}").stat().st_size > 1_000
