@@ -16,6 +16,8 @@ from pipeline.tables.units import KCAL_PER_M3
 
 HISTORY, PLANTS = BY_NAME["thermal_history"], BY_NAME["thermal_plants"]
 _MCMD_PER_MW_KCAL = 24 * 1_000 / KCAL_PER_M3 / 1e6  # for each kcal/kWh of heat rate
+_FIT_ROUNDS = 500  # enough for two years that share only one month
+_TINY = 1e-12
 
 
 def thermal_history(tables: Tables, _: Assumptions) -> Made:
@@ -75,14 +77,28 @@ def _units(plant: str, state: str, units: pd.DataFrame, tables: Tables, assumpti
     )
 
 
+def _typical_year(history: pd.DataFrame) -> pd.DataFrame:
+    """Months of the year by plants. With whole calendar years, this is each month's mean.
+
+    Otherwise some months are seen in drier years than others, and their means would pass that off as a
+    season. So the fleet's level in each year is fitted with its shape, by scaling each in turn.
+    """
+    dates, fleet = pd.DatetimeIndex(history.index), history.sum(axis=1).to_numpy()
+    month, year = dates.month.to_numpy() - 1, np.unique(dates.year, return_inverse=True)[1]
+    level = np.ones(len(dates))
+    for _ in range(_FIT_ROUNDS):
+        shape = np.bincount(month, fleet) / np.maximum(np.bincount(month, level), _TINY)
+        level = (np.bincount(year, fleet) / np.maximum(np.bincount(year, shape[month]), _TINY))[year]
+    seen = pd.Series(level).groupby(month + 1).sum()
+    typical = history.groupby(month + 1).sum().div(seen, axis=0).reindex(MONTHS)
+    return typical.fillna(typical.mean()).fillna(0.0)
+
+
 def thermal_profile(tables: Tables, profile: str, assumptions: Assumptions) -> pd.DataFrame:
     """Months of the year by plants: demand under a scenario's profile, never above what a plant can burn."""
     plants = tables["thermal_plants"].set_index("plant")
     history = tables["thermal_history"].pivot(index="month", columns="plant", values="demand_mcmd")
-    typical = (
-        history.groupby(pd.DatetimeIndex(history.index).month).mean().reindex(MONTHS, columns=plants.index)
-    )
-    typical = typical.fillna(plants["level_mcmd"])
+    typical = _typical_year(history[plants.index])
     demand = (typical / typical.mean()).fillna(1.0) * plants["level_mcmd"]
     if profile == "dry_season":
         first, last = (assumptions.number(f"dry_season_{end}_month") for end in ("first", "last"))

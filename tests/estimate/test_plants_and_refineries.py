@@ -53,6 +53,35 @@ def test_profiles_keep_each_plants_level_and_limit():
     assert drought.mean().sum() == pytest.approx(0.7 * plants["max_mcmd"].sum(), rel=0.05)
 
 
+@pytest.mark.parametrize(
+    "kept",
+    [range(36), range(18), range(5, 18), range(8, 29), [m for m in range(24) if m != 18]],
+    ids=["whole years", "ends in June", "June to June", "cut at both ends", "a month is missing"],
+)
+def test_a_dry_year_is_not_taken_for_a_season(kept):
+    shapes = np.random.default_rng(3).uniform(0.5, 1.5, (12, 2))
+    burnt = pd.DataFrame(np.vstack([level * shapes for level in (4, 1, 2)]), columns=["A", "B"])
+    burnt["month"] = pd.date_range("2021-01", periods=36, freq="MS")
+    tables = {
+        "thermal_history": burnt.iloc[kept].melt("month", var_name="plant", value_name="demand_mcmd"),
+        "thermal_plants": pd.DataFrame({"plant": ["A", "B"], "level_mcmd": 1.0, "max_mcmd": 9.0}),
+    }
+    profile = thermal_profile(tables, "observed", ASSUMED)
+    assert profile.to_numpy() == pytest.approx(shapes / shapes.mean(axis=0))
+
+
+@pytest.mark.parametrize(
+    ("burnt", "mean"), [([0.0] * 14, 0), ([0.0] * 12 + [3, 3], 0.5), ([3.0] * 12 + [0, 0], 2.5), ([3.0], 3)]
+)
+def test_idle_years_and_short_histories_give_a_flat_profile(burnt, mean):
+    months = pd.date_range("2021-01", periods=len(burnt), freq="MS")
+    tables = {
+        "thermal_history": pd.DataFrame({"month": months, "plant": "A", "demand_mcmd": burnt}),
+        "thermal_plants": pd.DataFrame({"plant": ["A"], "level_mcmd": mean, "max_mcmd": 9.0}),
+    }
+    assert thermal_profile(tables, "observed", ASSUMED)["A"].tolist() == pytest.approx([mean] * 12)
+
+
 def test_the_most_burnt_comes_from_units_in_service_and_their_heat_rate():
     units = pd.DataFrame(
         [
