@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.publish.report.text import SYNTHETIC, plain
+from pipeline.tables.names import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -68,7 +69,7 @@ def warning_lines(notes: "DataFrame") -> list[str]:
     if len(messages) > MOST_WARNINGS:
         return [f"{len(messages)} warnings: they are listed in notes.parquet."]
     return [
-        f"{len(messages)} warning{'s' * (len(messages) != 1)}.",
+        f"{counted(len(messages), 'warning')}." if messages else "No warnings.",
         *(f"  - {plain(text)}" for text in messages),
     ]
 

@@ -11,7 +11,7 @@ from pipeline.ingest.dataset import Dataset, Log, Part
 from pipeline.ingest.merge import merge
 from pipeline.tables.cells import typed
 from pipeline.tables.header import Sheet
-from pipeline.tables.names import fold, suggest
+from pipeline.tables.names import counted, fold, suggest
 from pipeline.tables.parquet import CRS
 from pipeline.tables.periods import MONTHS
 from pipeline.tables.read import check_headings
@@ -67,7 +67,7 @@ def translate(
             f"row {row}: '{text}' is not a known {values.name}. {hint(text)}"
             for row, text in unknown[:200].items()
         ]
-        raise InputError(listing(f"{sheet.label}: {len(unknown):,} cells cannot be read.", lines))
+        raise InputError(listing(f"{sheet.label}: {counted(len(unknown), 'cell')} cannot be read.", lines))
     return meant
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, listing
 from pipeline.ingest.dataset import Dataset, Log, Part, some
+from pipeline.tables.names import counted
 from pipeline.tables.schema import Schema
 from pipeline.tables.validate import validate
 
@@ -74,7 +75,8 @@ def _report(kept: Part, other: Part, ours: pd.DataFrame, theirs: pd.DataFrame, l
     else:
         why = "the newer edition" if kept.layout == other.layout else "the preferred source"
         log.warn(
-            f"{other.label} differs from {kept.label} in {differs.sum():,} rows. Used the latter, {why}."
+            f"{other.label} differs from {kept.label} in {counted(differs.sum(), 'row')}. "
+            f"Used the latter, {why}."
         )
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pipeline.network.history import POINT, YEAR, base_year, metered, month_of, monthly, span, whole_months
 from pipeline.tables.assumptions import Assumptions
+from pipeline.tables.names import counted
 from pipeline.tables.notes import Note
 from pipeline.tables.schemas.network import BY_NAME, SOURCE_KINDS
 from pipeline.tables.stage import Made, Stage, Tables, shaped
@@ -54,7 +55,8 @@ def _notes(flows: pd.DataFrame, months: pd.DatetimeIndex) -> list[Note]:
         notes.append(Note(SCHEMA.name, "warning", f"Left out, as a hub has no flows in them: {shown}."))
     if len(months) < YEAR:
         message = (
-            f"Only {len(months)} months of flows: levels rest on part of a year, and seasons may be flat."
+            f"Only {counted(len(months), 'month')} of flows: levels rest on part of a year, "
+            "and seasons may be flat."
         )
         notes.append(Note(SCHEMA.name, "warning", message))
     if suspect := int(flows["suspect"].sum()):

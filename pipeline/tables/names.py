@@ -1,4 +1,4 @@
-"""Matching names as people type them."""
+"""Matching names as people type them, and wording them in messages."""
 
 import difflib
 import unicodedata
@@ -11,6 +11,10 @@ def fold(text: str) -> str:
     """The text without case, accents or padding: two names that fold alike are the same name."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
     return " ".join("".join(letters).casefold().split())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -134,7 +134,7 @@ def _with_strangers(flows):
     ("change", "start", "remark"),
     [
         (lambda flows: flows.query("date >= '2022-01-01'"), "2023-01", "18 with no regression"),
-        (lambda flows: flows.query("date >= '2022-12-01'"), "2023-01", "Only 1 months of flows"),
+        (lambda flows: flows.query("date >= '2022-12-01'"), "2023-01", "Only 1 month of flows"),
         (lambda flows: flows.query("date < '2022-05-01'"), "2022-05", "2021-05 to 2022-04"),
         (_three_years, "2024-01", "2023-01 to 2023-12"),
         (lambda flows: flows.assign(date=flows["date"] + pd.DateOffset(years=8)), "2031-01", "stands in"),

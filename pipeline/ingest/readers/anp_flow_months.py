@@ -10,7 +10,7 @@ from pipeline.errors import InputError
 from pipeline.ingest.dataset import Dataset, Log, Part, some
 from pipeline.ingest.merge import differing, note_gaps, revision
 from pipeline.ingest.slips import SLIP
-from pipeline.tables.names import fold
+from pipeline.tables.names import counted, fold
 
 _POINT = ["point_code", "direction"]
 _LABELS = ["operator", "point", "pipeline", "municipality", "state"]
@@ -94,7 +94,8 @@ def _check_whole(months: dict[np.datetime64, Part], log: Log) -> None:
         around = [names[near] for near in (month - 1, month + 1) if near in names]
         usual = set.intersection(*map(set, around)) if around else set()
         if absent := sorted(around[0][code] for code in usual - names[month].keys()):
-            message = f"{part.label} lacks {len(absent)} points of the months beside it: {some(absent)}."
+            lacking = counted(len(absent), "point")
+            message = f"{part.label} lacks {lacking} of the months beside it: {some(absent)}."
             if len(absent) > max(_CUT_SHARE * len(usual), 2):
                 raise InputError(f"{message} It looks cut off. Get it again, or remove it.")
             log.warn(f"{message} They were not filled in. If the file is cut off, get it again.")

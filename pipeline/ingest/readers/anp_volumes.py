@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.ingest.fields import choose, columns, months, states
 from pipeline.tables.header import Sheet
-from pipeline.tables.names import fold
+from pipeline.tables.names import counted, fold
 from pipeline.tables.schemas.raw import BY_NAME
 from pipeline.tables.units import M3_PER_MMBTU
 
@@ -22,7 +22,7 @@ def _gas(sheet: Sheet, wanted: dict[str, str], log: Log) -> pd.DataFrame:
     rows["month"] = months(sheet, rows.pop("year"), rows["month"])
     product = rows.pop("product").fillna("")
     if (other := product.map(fold) != "gas natural").any():
-        log.warn(f"{sheet.label}: left out {other.sum():,} rows of {some(product[other].unique())}.")
+        log.warn(f"{sheet.label}: left out {counted(other.sum(), 'row')} of {some(product[other].unique())}.")
     rows = rows[~other]
     if (unpublished := rows["month"] > rows["month"][rows["volume"].fillna(0) != 0].max()).any():
         log.info(

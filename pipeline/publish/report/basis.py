@@ -9,7 +9,8 @@ from markupsafe import Markup
 
 from pipeline.equilibrium.certificate import TOLERANCE
 from pipeline.publish.report.markup import Section, folded, table, tag
-from pipeline.publish.report.text import Number, counted
+from pipeline.publish.report.text import Number
+from pipeline.tables.names import counted
 
 
 def warnings(notes: pd.DataFrame) -> Section:

@@ -34,9 +34,5 @@ def percent(share: float) -> Number:
     return Number("<1%" if 1e-9 < share <= 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def kind_label(kind: str) -> str:
     return _LABELS.get(kind, kind)
