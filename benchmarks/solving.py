@@ -12,6 +12,7 @@ from pipeline import Market, SolveError
 from pipeline.equilibrium.compiler import Compiled
 from pipeline.equilibrium.solvers.piqp import Piqp
 from pipeline.market.generate import generate_market
+from pipeline.tables.names import counted
 
 SEEDS = (1, 2, 3)
 
@@ -79,7 +80,7 @@ def over_piqp(work: str, run: Callable[[], object], target: float, repeats: int 
             runs.append((perf_counter() - started, clock))
     total, clock = sorted(runs, key=lambda one: one[0] / one[1].seconds)[repeats // 2]
     ratio, calls = total / clock.seconds, clock.calls
-    counts = f"{calls['solve']} solves on {calls['setup']} set-ups"
+    counts = f"{counted(calls['solve'], 'solve')} on {counted(calls['setup'], 'set-up')}"
     measured = f"{ratio:.2f} times PIQP's time: {seconds(total)}, {counts}"
     return Row(work, measured, f"at most {target:g}", ratio <= target)
 

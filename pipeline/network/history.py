@@ -36,7 +36,7 @@ def whole_months(flows: pd.DataFrame, hubs: Iterable[str]) -> pd.DatetimeIndex:
         if whole.empty:
             raise InputError(
                 f"The flow files have no month with both {hub} and every other hub. Add ANP's files, "
-                "or take the hub out of hub_fees.csv and link_limits.csv in assumptions/."
+                "or take the hub out of hub_fees.csv, link_limits.csv and point_rules.csv in assumptions/."
             )
     return whole.rename("month")
 
