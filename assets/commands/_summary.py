@@ -20,7 +20,7 @@ def print_summary(tables: Mapping[str, "DataFrame"], folder: Path, synthetic: bo
     count = periods.nunique()
     form = "%Y-%m" if count > 1 and (periods.dt.day == 1).all() else "%Y-%m-%d"
     lines = [
-        f"{prices['scenario'].iloc[0]}: {count} period{'s' * (count != 1)}, {periods.min():{form}} to "
+        f"{prices['scenario'].iloc[0]}: {counted(count, 'period')}, {periods.min():{form}} to "
         f"{periods.max():{form}}, certified (worst residual {tables['windows']['residual'].max():.1e})",
         "",
         *_prices(prices),

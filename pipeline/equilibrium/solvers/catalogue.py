@@ -49,10 +49,11 @@ def _clarabel(time_limit: float | None) -> Backend:
 def _highs(time_limit: float | None) -> Backend:
     from pipeline.equilibrium.solvers.through_pyomo import ThroughPyomo
 
-    # HiGHS's regularisation leaves errors near 1e-5, which the engine polishes away. Without it HiGHS is many
-    # times slower, so that is only the second attempt.
-    options = {"qp_iteration_limit": 500_000, "time_limit": time_limit or inf}
-    attempts = [options, options | {"qp_regularization_value": 0}]
+    # The interior-point method is far the faster. The active-set method's regularisation leaves errors near
+    # 1e-5, which the engine polishes away. Without it that method is many times slower, so it comes last.
+    options: dict[str, object] = {"qp_iteration_limit": 500_000, "time_limit": time_limit or inf}
+    interior = {"solver": "hipo", "ipm_optimality_tolerance": 1e-10}
+    attempts = [options | interior, options, options | {"qp_regularization_value": 0}]
     return ThroughPyomo("highs", "highs", time_limit, attempts, curved=False)
 
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import highspy
 import numpy as np
 import pytest
 
@@ -32,6 +33,13 @@ def test_known_answers(solver, name):
     result = solve(known_market(name), solver)
     assert set(result.windows["solver"]) == {solver}
     assert_matches(result, KNOWN[name][2])
+
+
+def test_highs_has_its_interior_point_method():
+    """Without it, HiGHS goes on with the active-set method, and says so only in its log."""
+    highs = highspy.Highs()
+    highs.silent()
+    assert highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk
 
 
 def test_raw_duals_follow_one_sign_convention(solver):
