@@ -12,6 +12,14 @@ from pipeline import Market
 from pipeline.equilibrium.compiler import Compiled
 from pipeline.equilibrium.solvers.clarabel import Clarabel
 
+# HiGHS's two methods for a quadratic program, by the value of its `solver` option.
+HIGHS_METHODS = {"hipo": "interior point", "qpasm": "active set, its default"}
+
+
+def _highs_options(method: str) -> dict[str, Any]:
+    """With its defaults, the interior-point method can stop or stall before its prices agree with ours."""
+    return {"solver": method, "ipm_optimality_tolerance": 1e-9, "hipo_system": "augmented"}
+
 
 def _choke(market: Market) -> np.ndarray:
     """The hub price at which each curve reaches zero."""
@@ -22,7 +30,7 @@ def _fixed_demand(market: Market) -> np.ndarray:
     return market.exits.by_hub.sum(np.hstack([market.inelastic["demand_mcmd"], 0 * market.elastic["a"]]))
 
 
-def pyomo_highs(market: Market) -> np.ndarray:
+def pyomo_highs(market: Market, method: str) -> np.ndarray:
     """A plain welfare model in quantities, with bounds on variables and fixed demand summed by hub."""
     sources, links, weight = market.sources, market.links, market.weight.tolist()
     capacity, cost, slope = (
@@ -59,7 +67,7 @@ def pyomo_highs(market: Market) -> np.ndarray:
         + pyo.quicksum(weight[t] * (y / b[t][e] / 2 - choke[t][e]) * y for (t, e), y in model.y.items())
     )
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    pyo.SolverFactory("highs").solve(model)
+    pyo.SolverFactory("highs").solve(model, options=_highs_options(method))
     return np.array([[model.dual[model.balance[t, h]] / weight[t] for h in hubs] for t in periods])
 
 
@@ -116,9 +124,13 @@ def pypsa_network(market: Market) -> Any:
     return network
 
 
-def pypsa_highs(network: Any) -> np.ndarray:
+def pypsa_highs(network: Any, method: str) -> np.ndarray:
     network.optimize(
-        solver_name="highs", io_api="direct", log_to_console=False, include_objective_constant=False
+        solver_name="highs",
+        solver_options=_highs_options(method),
+        io_api="direct",
+        log_to_console=False,
+        include_objective_constant=False,
     )
     return np.asarray(network.buses_t.marginal_price)
 

@@ -48,13 +48,15 @@ def _race(
 
 
 def against_peers() -> Iterator[Row]:
-    yield _race("Linear, against Pyomo with HiGHS", "linear", lambda m: partial(peers.pyomo_highs, m), 50)
-    yield _race(
-        "Linear, against PyPSA with HiGHS",
-        "linear",
-        lambda m: partial(peers.pypsa_highs, peers.pypsa_network(m)),
-        50,
-    )
+    def pyomo(method: str, market: Market) -> Callable[[], np.ndarray]:
+        return partial(peers.pyomo_highs, market, method)
+
+    def pypsa(method: str, market: Market) -> Callable[[], np.ndarray]:
+        return partial(peers.pypsa_highs, peers.pypsa_network(market), method)
+
+    for tool, prepare in (("Pyomo", pyomo), ("PyPSA", pypsa)):
+        for method, name in peers.HIGHS_METHODS.items():
+            yield _race(f"Linear, against {tool} with HiGHS ({name})", "linear", partial(prepare, method), 50)
     yield _race(
         "Linear, against Clarabel fed directly", "linear", lambda m: partial(peers.clarabel_direct, m), None
     )

@@ -17,7 +17,7 @@ from pipeline import Market, Result, solve
 from pipeline.equilibrium.solvers import piqp
 
 T = TypeVar("T")
-AGREEMENT = 1e-3  # US$/MMBtu; the peers stop at their own default tolerances
+AGREEMENT = 1e-3  # US$/MMBtu; the peers stop at far looser tolerances than ours
 
 
 @dataclass(frozen=True)
