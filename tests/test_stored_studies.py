@@ -1,0 +1,75 @@
+"""What the release 84a2778 wrote from the synthetic sample still opens, and still gives the same numbers."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+import gasmarket as gm
+from assets.cli import main
+from tests.conftest import ROOT
+
+STORED = ROOT / "tests" / "stored" / "84a2778"
+ENSEMBLES = ["ensemble_rainfall", "ensemble_no_rainfall"]
+
+
+def prices_of(table):
+    return table.sort_values(["hub", "period"])["price_usd_mmbtu"].tolist()
+
+
+def test_a_result_with_projects_and_zones_opens_whole_and_is_certified():
+    result = gm.read_result(STORED / "result")
+    assert gm.verify(result.market, result.tables).passed
+    assert len(result.market.hubs) == 17 and result.tables["projects"]["ordered_size"].sum() == pytest.approx(
+        5
+    )
+    for folder, tables in ((STORED / "result", result.tables), (STORED / "result/inputs", result.extras)):
+        for file in folder.glob("*.parquet"):
+            written = pd.read_parquet(file)
+            assert set(written) <= set(tables[file.stem]) and len(written) == len(tables[file.stem])
+
+
+def test_its_scenario_and_its_market_still_give_its_prices():
+    stored = gm.read_result(STORED / "result")
+    for market in (stored.market, gm.load_market(scenario=STORED / "scenarios/projects_on_zones.toml")):
+        assert prices_of(gm.solve(market).prices) == pytest.approx(prices_of(stored.prices), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ENSEMBLES)
+def test_every_draw_of_an_ensemble_is_made_again_with_its_stored_prices(name):
+    ensemble = gm.read_ensemble(STORED / name)
+    assert len(ensemble.draws) == 3
+    for number, stored in ensemble.prices.groupby("draw"):
+        assert prices_of(ensemble.solve(number).prices) == pytest.approx(prices_of(stored), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["result", *ENSEMBLES])
+def test_a_report_is_made_again_in_another_language(name, tmp_path):
+    assert main(["report", str(STORED / name), "--language", "pt", "--out", str(tmp_path / "page.html")]) == 0
+    assert 'lang="pt-BR"' in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_a_two_stage_plan_is_certified_and_explained(capsys):
+    plan = str(STORED / "two_stage")
+    assert main(["verify", plan, plan]) == 0
+    assert main(["explain", plan, "--state", "draw 1", "--hub", "NTS SP", "--period", "2023-02"]) == 0
+    assert "NTS SP" in capsys.readouterr().out
+
+
+def test_a_snapshot_takes_inflows_without_raw_files(tmp_path):
+    def burn(inflows):
+        (tmp_path / "case.toml").write_text(f"market = '{STORED / 'snapshot'}'\ninflows = '{inflows}'\n")
+        demand = gm.solve(gm.load_market(scenario=tmp_path / "case.toml")).demand
+        return demand.query("kind == 'thermal'")["consumed_mcmd"].sum()
+
+    assert burn("dry") > burn("normal") > burn("wet")
+
+
+def test_a_folder_from_init_gives_the_prices_of_the_shipped_assumptions(tmp_path):
+    raw = shutil.copytree(
+        ROOT / "raw_data", tmp_path / "raw", ignore=shutil.ignore_patterns("assumptions", "scenarios")
+    )
+    shutil.copytree(STORED / "init", raw, dirs_exist_ok=True)
+    for scenario in ("baseline", "brazil"):
+        own, shipped = (gm.solve(gm.load_market(folder, scenario)) for folder in (raw, None))
+        assert prices_of(own.prices) == pytest.approx(prices_of(shipped.prices), abs=1e-9)
