@@ -18,7 +18,7 @@ from pipeline.brazil.folder import TABLE_NAMES
 from pipeline.brazil.scenarios import assemble_market
 from pipeline.equilibrium.engine import solve
 from pipeline.errors import InputError
-from pipeline.io.cache import as_records, cache_key
+from pipeline.io.cache import cache_key
 from pipeline.io.code import source_version
 from pipeline.io.parquet import read_parquet, write_parquet
 from pipeline.market.folder import read_market, write_market
@@ -129,23 +129,25 @@ def _required(value: Any, name: str) -> Any:
 
 def _write_market(market: Market, entry: Path) -> list[dict[str, Any]]:
     write_market(market, entry / "market")
-    return as_records(market.notes)
+    return [note.row() for note in market.notes]
 
 
 def _read_market(entry: Path, notes: list[dict[str, Any]]) -> Market:
-    return replace(read_market(entry / "market"), notes=tuple(Note(**note) for note in notes), inputs={})
+    return replace(
+        read_market(entry / "market"), notes=tuple(Note.from_row(note) for note in notes), inputs={}
+    )
 
 
 def _write_solved(solved: Solved, entry: Path) -> dict[str, Any]:
     marks = {"gasmarket.synthetic": str(solved.market.synthetic).lower()}
     for schema in results.SCHEMAS:
         write_parquet(solved.frames[schema.name], entry / f"{schema.name}.parquet", schema, marks)
-    return {"settings": dict(solved.settings), "notes": as_records(solved.notes)}
+    return {"settings": dict(solved.settings), "notes": [note.row() for note in solved.notes]}
 
 
 def _read_solved(market: Market, scenario: str, entry: Path, record: dict[str, Any]) -> Solved:
     frames = {
         schema.name: read_parquet(entry / f"{schema.name}.parquet", schema) for schema in results.SCHEMAS
     }
-    notes = tuple(Note(**note) for note in record["notes"])
+    notes = tuple(Note.from_row(note) for note in record["notes"])
     return Solved(market, scenario, record["settings"], frames, notes)

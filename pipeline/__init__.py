@@ -7,14 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.analysis.backtest.result import Backtest
-    from pipeline.analysis.backtest.run import backtest
     from pipeline.analysis.compare import Comparison, compare
     from pipeline.analysis.ensemble.result import Ensemble
     from pipeline.analysis.ensemble.run import ensemble
     from pipeline.analysis.sweep.sensitivity import Sensitivity, sensitivity
     from pipeline.analysis.sweep.sweep import Sweep, sweep
     from pipeline.analysis.two_stage.result import TwoStage, two_stage
+    from pipeline.brazil.backtest.publishing import publish_backtest
+    from pipeline.brazil.backtest.result import Backtest
+    from pipeline.brazil.backtest.run import backtest
     from pipeline.brazil.loading import load_market
     from pipeline.equilibrium.calibration.calibrate import Calibration, calibrate
     from pipeline.equilibrium.certificate.residuals import Certificate
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from pipeline.errors import GasmarketError, InputError, SolveError
     from pipeline.market.folder import read_market, write_market
     from pipeline.market.model import Market
-    from pipeline.publish.backtest import publish_backtest
     from pipeline.publish.ensemble import publish_ensemble, read_ensemble
     from pipeline.publish.reading import read_result
     from pipeline.publish.results import publish_result
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pipeline.publish.two_stage import publish_two_stage
 
 _HOMES = {
-    "Backtest": "analysis.backtest.result",
+    "Backtest": "brazil.backtest.result",
     "Calibration": "equilibrium.calibration.calibrate",
     "Certificate": "equilibrium.certificate.residuals",
     "Comparison": "analysis.compare",
@@ -46,14 +46,14 @@ _HOMES = {
     "SolveError": "errors",
     "TwoStage": "analysis.two_stage.result",
     "Sweep": "analysis.sweep.sweep",
-    "backtest": "analysis.backtest.run",
+    "backtest": "brazil.backtest.run",
     "calibrate": "equilibrium.calibration.calibrate",
     "compare": "analysis.compare",
     "complementarity_model": "equilibrium.solvers.export",
     "ensemble": "analysis.ensemble.run",
     "export_model": "equilibrium.solvers.export",
     "load_market": "brazil.loading",
-    "publish_backtest": "publish.backtest",
+    "publish_backtest": "brazil.backtest.publishing",
     "publish_ensemble": "publish.ensemble",
     "publish_result": "publish.results",
     "publish_sweep": "publish.sweep",

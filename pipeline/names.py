@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from pipeline.errors import InputError
+from pipeline.messages import Message, say
 
 
 @lru_cache(maxsize=65_536)
@@ -20,15 +21,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence offering the nearest of the choices, else the first few of them."""
+def suggest(word: str, choices: Iterable[str]) -> Message:
+    """Offer the nearest of the choices in a sentence, or else the first few of them."""
     known = {normalize_name(choice): choice for choice in choices}
     if near := difflib.get_close_matches(normalize_name(word), known, n=1, cutoff=0.6):
-        return f"Did you mean '{known[near[0]]}'?"
+        return say("did_you_mean", "Did you mean '{name}'?", name=known[near[0]])
     names = list(known.values())
     if not names:
-        return "None is defined."
-    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+        return say("no_choices", "None is defined.")
+    return say(
+        "choose_from", "Choose from: {names}.", names=[*names[:12], "..."] if len(names) > 12 else names
+    )
 
 
 def spelling_among(name: str, choices: Iterable[str], what: str) -> str:

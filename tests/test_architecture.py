@@ -10,7 +10,20 @@ from assets.cli import build_parser
 from pipeline.io.code import source_files
 from tests.conftest import ROOT
 
-ORDER = ["errors", "names", "schemas", "io", "market", "equilibrium", "brazil", "analysis", "publish"]
+ORDER = [
+    "errors",
+    "countries",
+    "language",
+    "messages",
+    "names",
+    "schemas",
+    "io",
+    "market",
+    "equilibrium",
+    "analysis",
+    "publish",
+    "brazil",
+]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -22,7 +35,7 @@ def imports(file):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("stage", ORDER[2:])
+@pytest.mark.parametrize("stage", ORDER[5:])
 def test_a_stage_imports_only_what_lies_upstream(stage):
     allowed = ORDER[: ORDER.index(stage) + 1]
     wrong = [

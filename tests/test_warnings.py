@@ -4,12 +4,15 @@ import pandas as pd
 
 from assets.commands._summary import print_summary, warning_lines
 from pipeline import read_market, read_result, solve
+from pipeline.messages import say
 from pipeline.publish.results import publish_result
 from pipeline.schemas.notes import DATA_AGE, Note, notes_frame, ranked_warnings
 from tests.assets.helpers import write_market_folder
 
 SLIP = Note("imports", "warning", "The volume of 2022-03 is a thousand times off.", effect=0.3)
-CUT = [Note("flows", "warning", f"anp/gn-{n}.csv has no final line end ({n} rows).") for n in range(30)]
+CUT = [
+    Note("flows", "warning", say("cut", "{file} has no final line end.", file=f"{n}.csv")) for n in range(30)
+]
 SMALL = [Note("points", "warning", f"{name} is flagged.", effect=0.001) for name in "ABCDE"]
 
 
@@ -26,7 +29,8 @@ def test_a_topic_merges_warnings_under_the_largest():
         Note("a", "warning", "Slight.", 0.001, "tariffs"),
         Note("b", "warning", "Grave.", 0.2, "tariffs"),
     ]
-    assert ranked_warnings(notes) == [Note("b", "warning", "Grave.\nSlight.", 0.2, "tariffs")]
+    (merged,) = ranked_warnings(notes)
+    assert (merged.stage, merged.message, merged.effect) == ("b", "Grave.\nSlight.", 0.2)
 
 
 def test_a_serious_warning_is_printed_in_full_among_many():

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pipeline.publish.report.language import DEFAULT_LANGUAGE, LANGUAGES
+from pipeline.language import DEFAULT_LANGUAGE, LANGUAGES
 
 
 def add_language(parser: argparse.ArgumentParser, default: str | None = DEFAULT_LANGUAGE) -> None:

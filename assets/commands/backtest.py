@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pipeline.analysis.backtest.result import Backtest
+    from pipeline.brazil.backtest.result import Backtest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_scores(test: "Backtest") -> None:
-    from pipeline.analysis.backtest.errors import mean_ratios
-    from pipeline.analysis.backtest.result import GIVEN
+    from pipeline.brazil.backtest.errors import mean_ratios
+    from pipeline.brazil.backtest.result import GIVEN
     from pipeline.brazil.network.history import span
 
     origins = test.origin_predictions.set_index("origin").index.unique()

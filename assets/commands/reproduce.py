@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the experiments, publish them, and print the comparison."""
-    from pipeline.analysis.paper.experiments import reproduce
-    from pipeline.analysis.paper.page import comparison
+    from pipeline.brazil.paper.experiments import reproduce
+    from pipeline.brazil.paper.page import comparison
+    from pipeline.brazil.paper.publishing import publish_reproduction
     from pipeline.publish.folder import check_target
-    from pipeline.publish.reproduce import publish_reproduction
 
     check_target(args.out)
     done = reproduce(args.time_limit, lambda step: print(step, file=sys.stderr))

@@ -196,12 +196,12 @@ def _file_hashes(folder: Path) -> dict[str, str | None]:
 
 
 def _inventory_record(inventory: Inventory) -> dict[str, Any]:
-    return {"files": as_records(inventory.files), "notes": as_records(inventory.notes)}
+    return {"files": as_records(inventory.files), "notes": [note.row() for note in inventory.notes]}
 
 
 def _inventory_from(record: dict[str, Any], folder: Path) -> Inventory:
     files = tuple(RawFile(**file | {"path": Path(file["path"])}) for file in record["files"])
-    notes = tuple(Note(**note) for note in record["notes"])
+    notes = tuple(Note.from_row(note) for note in record["notes"])
     return Inventory(folder if folder.is_dir() else folder.parent, files, notes)
 
 
@@ -209,10 +209,10 @@ def _write_table(schema: Schema, table: NotedTable, synthetic: bool, entry: Path
     if table.frame is not None:
         marks = {"gasmarket.synthetic": json.dumps(synthetic)}
         write_parquet(table.frame, entry / f"{schema.name}.parquet", schema, marks)
-    return as_records(table.notes)
+    return [note.row() for note in table.notes]
 
 
 def _read_table(schema: Schema, entry: Path, notes: list[dict[str, Any]]) -> NotedTable:
     file = entry / f"{schema.name}.parquet"
     frame = read_parquet(file, schema) if file.exists() else None
-    return NotedTable(frame, [Note(**note) for note in notes])
+    return NotedTable(frame, [Note.from_row(note) for note in notes])

@@ -66,7 +66,7 @@ def _read_table(
         if sheet.titles:
             titles = " / ".join(sheet.titles)[:200]
             said.append(Note(schema.name, "info", f"{path}: skipped what lies above the header: '{titles}'."))
-        notes += [replace(note, message=note.message.replace(str(path), path.name)) for note in said]
+        notes += [replace(note, text=note.message.replace(str(path), path.name)) for note in said]
     return frame
 
 
@@ -149,7 +149,7 @@ def heading_problems(header: Row, known: Collection[str], required: Collection[s
     problems = [f"column '{heading}' is not known. Did you mean '{near}'?" for heading, near in meant.items()]
     for key in absent:
         if key in required and key not in meant.values():
-            near = suggest(key, unknown)
+            near = str(suggest(key, unknown))
             hint = near.replace("Did you mean", "Is it") if near.endswith("?") else "Add it."
             problems.append(f"column '{key}' is missing. {hint}")
     return problems + [f"column '{key}' appears twice. Keep one." for key in known if keys.count(key) > 1]

@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.analysis.compare import Comparison, compare
+from pipeline.language import speaking
 from pipeline.publish.datapackage import listed_files, write_package, write_table
 from pipeline.publish.folder import publishing
 from pipeline.publish.reading import Published
 from pipeline.publish.report.basis import method
 from pipeline.publish.report.comparison import render_comparison
-from pipeline.publish.report.language import speaking
 from pipeline.publish.report.page import REPORT
 from pipeline.schemas.notes import NOTES, Note, notes_frame
 from pipeline.schemas.tables.compare import SCHEMAS

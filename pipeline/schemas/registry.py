@@ -6,13 +6,16 @@ import sys
 from functools import cache
 from types import ModuleType
 
+from pipeline.countries import country_modules
 from pipeline.schemas import notes, tables
 from pipeline.schemas.schema import Column, Schema
 
 
 def _modules() -> dict[str, ModuleType]:
-    names = sorted(found.name for found in pkgutil.iter_modules(tables.__path__))
-    return {name: importlib.import_module(f"{tables.__name__}.{name}") for name in names}
+    """Import the general modules of schemas, and those in each country's package `schemas`."""
+    packages = (tables, *country_modules("schemas").values())
+    homes = {found.name: package for package in packages for found in pkgutil.iter_modules(package.__path__)}
+    return {name: importlib.import_module(f"{homes[name].__name__}.{name}") for name in sorted(homes)}
 
 
 @cache

@@ -6,12 +6,12 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_market
-from pipeline.analysis.backtest.errors import score
-from pipeline.analysis.backtest.scores import backtest
+from pipeline.brazil.backtest.errors import score
+from pipeline.brazil.backtest.scores import backtest
+from pipeline.brazil.schemas.backtest import SERIES
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
 from pipeline.publish.datapackage import read_package
-from pipeline.schemas.tables.backtest import SERIES
 from tests.estimated import ASSUMED, estimated, required, said, tidy
 
 CUT = date(2021, 12, 1)

@@ -8,11 +8,11 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_market, solve
-from pipeline.analysis.paper import experiments as reproduce
-from pipeline.analysis.paper.figures import by_period, supply_shares
+from pipeline.brazil.paper import experiments as reproduce
+from pipeline.brazil.paper.figures import by_period, supply_shares
+from pipeline.brazil.schemas.reproduce import SCHEMAS
 from pipeline.io.parquet import read_parquet
 from pipeline.market.scenario import load_scenario
-from pipeline.schemas.tables.reproduce import SCHEMAS
 from pipeline.schemas.validate import problems
 
 

@@ -7,13 +7,13 @@ import pyarrow.parquet as pq
 import pytest
 import shapely
 
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 from pipeline.io.parquet import read_parquet, write_parquet
 from pipeline.io.settings import match_keys, read_toml
 from pipeline.schemas import registry
 from pipeline.schemas.schema import Column, Schema
-from pipeline.schemas.tables.raw import BY_NAME
 from pipeline.schemas.validate import pandera_schema, problems, validate
 
 SCHEMA = Schema(

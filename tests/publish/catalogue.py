@@ -10,6 +10,6 @@ METHODS = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
 
 def messages():
     """Map each message, or the singular of a counted one, to all its English forms."""
-    found = extract_from_dir(ROOT / "pipeline" / "publish", METHODS, keywords=KEYWORDS)
+    found = extract_from_dir(ROOT / "pipeline", METHODS, keywords=KEYWORDS)
     forms = [message if isinstance(message, tuple) else (message,) for _, _, message, *_ in found]
     return {own[0]: own for own in forms}

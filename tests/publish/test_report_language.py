@@ -6,7 +6,7 @@ import pytest
 import pipeline
 from assets.cli import main
 from pipeline.errors import InputError
-from pipeline.publish.report.language import LANGUAGES, load_language, speaking
+from pipeline.language import LANGUAGES, load_language, speaking
 from pipeline.publish.report.notes import translation
 from pipeline.publish.report.text import counted_periods, listed, number, period, scientific
 from pipeline.schemas.notes import DATA_AGE, Note

@@ -160,7 +160,7 @@ def compare(*results: Solved, names: Sequence[str] | None = None) -> Comparison:
         gained.append(gains(tables[0], own, name, calendar, other_demand))
         for note in differences(markets[0], market, calendar):
             notes.append(
-                note if len(results) == 2 else replace(note, message=f"With {name} as B: {note.message}")
+                note if len(results) == 2 else replace(note, text=f"With {name} as B: {note.message}")
             )
     return Comparison(
         calendar,

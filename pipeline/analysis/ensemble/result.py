@@ -15,7 +15,7 @@ from pipeline.errors import InputError
 from pipeline.market.display import summary_html
 from pipeline.market.model import Market
 from pipeline.names import suggest
-from pipeline.schemas.notes import DATA_AGE, NOTES, Note
+from pipeline.schemas.notes import DATA_AGE, Note, notes_in
 from pipeline.schemas.tables.ensemble import FILES
 from pipeline.schemas.units import unit_of
 
@@ -182,8 +182,7 @@ class Ensemble:
         return self.plan_source()
 
     def _notes(self) -> list[Note]:
-        rows = self.tables["notes"][NOTES.names].fillna({"effect": 0.0, "topic": ""})
-        return [Note(*row) for row in rows.itertuples(index=False)]
+        return notes_in(self.tables["notes"])
 
     def _title(self) -> str:
         about = self.provenance

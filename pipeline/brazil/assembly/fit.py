@@ -10,6 +10,7 @@ from pipeline.brazil.assembly.market import MARKET_INPUTS
 from pipeline.brazil.estimate.levels import of_kind, wide
 from pipeline.brazil.estimate.supply import facilities_of
 from pipeline.brazil.network.history import base_year, span
+from pipeline.brazil.schemas.network import SOURCE_KINDS
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.equilibrium.calibration.fit import fit_errors, fit_table
 from pipeline.equilibrium.engine import solve
@@ -21,7 +22,6 @@ from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.calibration import CALIBRATION
-from pipeline.schemas.tables.network import SOURCE_KINDS
 
 
 def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:

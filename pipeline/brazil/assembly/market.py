@@ -16,7 +16,7 @@ from pipeline.market.overrides import apply_scenario
 from pipeline.market.resample import resample
 from pipeline.market.scenario import Scenario
 from pipeline.names import normalize_name
-from pipeline.schemas.notes import NOTES, Note
+from pipeline.schemas.notes import NOTES, Note, notes_in
 from pipeline.schemas.validate import validate
 
 MARKET_INPUTS = (
@@ -103,5 +103,4 @@ def _folder_notes(market: Path) -> list[Note]:
     file = (market.parent if market.is_file() else market) / FOLDER_NOTES
     if not file.is_file():
         return []
-    rows = validate(read_table(file, NOTES), NOTES, str(file)).fillna({"effect": 0.0, "topic": ""})
-    return [Note(**row) for row in rows[list(NOTES.names)].to_dict("records")]
+    return notes_in(validate(read_table(file, NOTES), NOTES, str(file)))

@@ -5,10 +5,10 @@ import pandas as pd
 
 from pipeline.brazil.estimate.ldc_history import ldc_prices
 from pipeline.brazil.network.history import YEAR, base_year, by_month
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 CURVES, SEASONS = BY_NAME["ldc_curves"], BY_NAME["ldc_seasons"]
 MONTHS = pd.RangeIndex(1, YEAR + 1, name="month_of_year")

@@ -5,12 +5,12 @@ import pandas as pd
 
 from pipeline.brazil.estimate.prices import last_month, mean_price, net_prices, staleness
 from pipeline.brazil.network.history import YEAR, base_year, by_month, span
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 SCHEMA = BY_NAME["ldc_history"]
 _REGIONAL_SPREAD = 0.05  # about how far a region's price lies from the nation's, to rank a warning

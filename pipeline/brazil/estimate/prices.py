@@ -6,11 +6,11 @@ Regressions and cost shares see nothing after the last month of flows, however m
 import pandas as pd
 
 from pipeline.brazil.network.history import YEAR, base_year, span
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 SCHEMA = BY_NAME["price_indices"]
 _COLUMNS = {"brent": "brent_usd_bbl", "lng": "lng_usd_mmbtu"}

@@ -7,10 +7,10 @@ import pandas as pd
 
 from pipeline.brazil.estimate.prices import mean_over
 from pipeline.brazil.network.history import YEAR, base_year, span
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 SCHEMA = BY_NAME["reconciliation"]
 VOLUME = "million m³/day"

@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 
 from pipeline.brazil.network.lines import KM, in_metres, mapped
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 SCHEMA = BY_NAME["refineries"]
 

@@ -9,11 +9,11 @@ from pipeline.brazil.estimate.prices import last_month
 from pipeline.brazil.estimate.upstream import Upstream, nearest
 from pipeline.brazil.network.history import YEAR, by_month
 from pipeline.brazil.network.rules import Row, records
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 
 SCHEMA = BY_NAME["supply_sources"]
 _VOLUMES = ("base_mcmd", "last_mcmd", "capacity_mcmd")  # a field has its share of these

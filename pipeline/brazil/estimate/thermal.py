@@ -11,12 +11,12 @@ from pipeline.brazil.estimate.dispatch import STAGE, Inflows, fit_outlook
 from pipeline.brazil.estimate.outlook import Outlook
 from pipeline.brazil.estimate.reservoirs import YEAR, TooLittleData
 from pipeline.brazil.network.history import base_year, by_month
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.estimates import BY_NAME
 from pipeline.schemas.units import KCAL_PER_M3
 
 HISTORY = BY_NAME["thermal_history"]

@@ -102,7 +102,7 @@ def choose(sheet: Sheet, values: pd.Series, meanings: Mapping[str, str]) -> pd.S
     """Return the meaning of each label, whatever its case, accents and hyphens."""
     by_key = {label_key(label): meaning for label, meaning in meanings.items()}
     found = translate(
-        sheet, values, lambda text: by_key.get(label_key(text)), lambda text: suggest(text, meanings)
+        sheet, values, lambda text: by_key.get(label_key(text)), lambda text: str(suggest(text, meanings))
     )
     return found.astype("str")
 
@@ -123,7 +123,7 @@ def state_code(text: str) -> str | None:
 def states(sheet: Sheet, values: pd.Series) -> pd.Series:
     """Return each state's two-letter code."""
     names = [state.name for state in STATES.values()]
-    return translate(sheet, values, state_code, lambda text: suggest(text, names)).astype("str")
+    return translate(sheet, values, state_code, lambda text: str(suggest(text, names))).astype("str")
 
 
 def unmarked(label: str) -> str:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.network.history import base_year, by_month, month_ranges
+from pipeline.brazil.schemas.network import BY_NAME, CONSUMER_KINDS
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME, CONSUMER_KINDS
 
 SCHEMA = BY_NAME["hub_balance"]
 FUEL = " fuel and losses"  # follows a hub's name in the name of the consumer that stands for its fuel

@@ -4,11 +4,11 @@ import pandas as pd
 
 from pipeline.brazil.network.history import POINT, YEAR, base_year, by_point, point_numbers
 from pipeline.brazil.network.rules import Rulebook, overridden, read_rulebook, records
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["point_classes"]
 _TOPIC = "flagged points"

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.network.history import POINT, YEAR, base_year, by_point, month_ranges, span
+from pipeline.brazil.schemas.network import BY_NAME, SOURCE_KINDS
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import counted
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME, SOURCE_KINDS
 
 SCHEMA = BY_NAME["agent_flows"]
 

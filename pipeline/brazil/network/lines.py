@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.io.parquet import CRS
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 if TYPE_CHECKING:  # these are slow to import, and a run whose tables are cached needs neither
     import geopandas as gpd

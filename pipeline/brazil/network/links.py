@@ -7,10 +7,10 @@ import shapely
 from pipeline.brazil.network.balance import link_limits, net_flow
 from pipeline.brazil.network.lines import KM, in_metres, mapped
 from pipeline.brazil.network.tariffs import Fees
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["network_links"]
 

@@ -10,12 +10,12 @@ from pipeline.brazil.network.classify import name_classes
 from pipeline.brazil.network.gauges import NATIONAL_INPUTS, Gauges, national_series, read_gauges
 from pipeline.brazil.network.history import YEAR, base_year, daily, month_of, month_ranges, reported_months
 from pipeline.brazil.network.rules import read_rulebook
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["flow_quality"]
 _OVERRULE = "To overrule this, add a row to assumptions/flow_periods.csv."

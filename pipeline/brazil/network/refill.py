@@ -7,11 +7,11 @@ from pipeline.brazil.network.classify import name_classes
 from pipeline.brazil.network.gauges import national_series
 from pipeline.brazil.network.history import POINT, YEAR, bridged, daily, month_of, month_ranges
 from pipeline.brazil.network.rules import read_rulebook
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import counted
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["point_flows"]
 _SUPPLY_MONTHS = 3  # fields and links follow their trend, while consumers and LNG return to a yearly mean

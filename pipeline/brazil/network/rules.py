@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.brazil.schemas.network import CONSUMER_KINDS
 from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
-from pipeline.schemas.tables.network import CONSUMER_KINDS
 
 Row = dict[str, Any]
 _VERDICT = ("point_class", "agent", "via", "ldc_mcmd", "rule")

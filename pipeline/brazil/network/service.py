@@ -6,11 +6,11 @@ import pandas as pd
 
 from pipeline.brazil.network.history import POINT, by_month, month_of
 from pipeline.brazil.network.rules import Row, records
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["facility_service"]
 _COMMISSIONING_SHARE = 0.05  # of a facility's highest month: earlier, smaller flows are its trial runs

@@ -8,11 +8,11 @@ import shapely
 
 from pipeline.brazil.network.lines import KM, in_degrees, in_metres, mapped
 from pipeline.brazil.network.rules import Row, records
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["network_points"]
 _SPELT_ALIKE = 0.8  # difflib's ratio

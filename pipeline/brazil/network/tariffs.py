@@ -3,12 +3,12 @@
 import pandas as pd
 
 from pipeline.brazil.network.history import base_year, span
+from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import BY_NAME
 
 SCHEMA = BY_NAME["network_fees"]
 

@@ -9,12 +9,12 @@ from pipeline.brazil.network.history import base_year
 from pipeline.brazil.network.lines import mapped
 from pipeline.brazil.network.rules import Row, records
 from pipeline.brazil.network.zones import main_zones, meeting_zone
+from pipeline.brazil.schemas.network import CONSUMER_KINDS
+from pipeline.brazil.schemas.zones import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.network import CONSUMER_KINDS
-from pipeline.schemas.tables.zones import BY_NAME
 
 FLOWS, LINKS = BY_NAME["zone_flows"], BY_NAME["zone_links"]
 

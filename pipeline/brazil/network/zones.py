@@ -6,10 +6,10 @@ from pipeline.brazil.network.history import base_year, by_month
 from pipeline.brazil.network.lines import mapped
 from pipeline.brazil.network.rules import records
 from pipeline.brazil.network.topology import find_topology
+from pipeline.brazil.schemas.zones import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.zones import BY_NAME
 
 SCHEMA = BY_NAME["network_zones"]
 

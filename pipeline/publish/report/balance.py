@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr
 from pipeline.publish.report.blocks import Section, Table, folded, table
 from pipeline.publish.report.charts import Chart, Series, chart
 from pipeline.publish.report.colours import PALETTE, RED, kind_colours
 from pipeline.publish.report.history import Timeline
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.text import FLOW, PRICE, kind_label, listed, number, percent
 from pipeline.publish.report.view import View, Wide
 

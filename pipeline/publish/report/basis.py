@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pipeline.equilibrium.certificate.residuals import TOLERANCE
+from pipeline.language import DEFAULT_LANGUAGE, current_language, tr, tr_count
 from pipeline.publish.report.blocks import Marked, Row, Section, Table, folded, table
-from pipeline.publish.report.language import DEFAULT_LANGUAGE, current_language, tr, tr_count
 from pipeline.publish.report.notes import translated
 from pipeline.publish.report.text import listed, number, scientific
 from pipeline.publish.report.view import View

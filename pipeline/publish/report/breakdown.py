@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.language import tr, translatable
 from pipeline.publish.report.blocks import Block, Section, Table, note
 from pipeline.publish.report.charts import Series, chart, size_for
 from pipeline.publish.report.colours import INK, colours
-from pipeline.publish.report.language import tr, translatable
 from pipeline.publish.report.text import PRICE, number, period, plain
 from pipeline.publish.report.view import View
 

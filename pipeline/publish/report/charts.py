@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pipeline.language import tr
 from pipeline.publish.report.axes import HEIGHT, WIDTH, Axes, Ticks, box, period_ticks, value_ticks
 from pipeline.publish.report.blocks import Block, Key, Size
 from pipeline.publish.report.colours import GREY, PRICE_RAMP, ramp_steps
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.text import number, period, plain
 
 _MOST_TIPS = 20

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.compare import Comparison
+from pipeline.language import tr, translatable
 from pipeline.publish.report.blocks import Block, Finding, Marked, Section, folded, note, table
 from pipeline.publish.report.charts import Chart, Series, chart, size_for
 from pipeline.publish.report.colours import INK, PALETTE, colours, kind_colours
 from pipeline.publish.report.document import document
-from pipeline.publish.report.language import tr, translatable
 from pipeline.publish.report.notes import flagged_translation
 from pipeline.publish.report.text import (
     FLOW,

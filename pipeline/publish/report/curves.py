@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr
 from pipeline.market.demand import wanted
 from pipeline.publish.report.axes import Axes, value_ticks
 from pipeline.publish.report.blocks import Block, Key, Legend, Section, Table, folded, note
 from pipeline.publish.report.charts import Chart, Shape
 from pipeline.publish.report.colours import GREY, PALETTE
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.notes import flagged_translation
 from pipeline.publish.report.text import number
 from pipeline.publish.report.view import View

@@ -10,8 +10,8 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from pipeline.language import current_language, tr
 from pipeline.publish.report.blocks import Finding, Section, Tile
-from pipeline.publish.report.language import current_language, tr
 from pipeline.publish.report.text import SYNTHETIC, number, plain
 
 TEMPLATES = Path(__file__).with_name("templates")

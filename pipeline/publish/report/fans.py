@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.language import speaking, tr, tr_count, translatable
 from pipeline.market.calendar import Calendar
 from pipeline.publish.report import basis
 from pipeline.publish.report.blocks import Block, Finding, Section, Size, Tile, note, table
 from pipeline.publish.report.charts import Chart, Series, chart, size_for
 from pipeline.publish.report.colours import PALETTE, colours
 from pipeline.publish.report.document import document
-from pipeline.publish.report.language import speaking, tr, tr_count, translatable
 from pipeline.publish.report.links import element_name
 from pipeline.publish.report.notes import age_of_data, translated, warnings_finding, warnings_section
 from pipeline.publish.report.text import FLOW, PRICE, kind_label, number, percent, scientific

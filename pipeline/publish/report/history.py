@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
+from pipeline.language import tr
 from pipeline.market.calendar import Calendar
 from pipeline.publish.report.charts import Series
-from pipeline.publish.report.language import tr
 from pipeline.schemas.tables.context import OBSERVED
-from pipeline.schemas.tables.network import CONSUMER_KINDS, SOURCE_KINDS
 
 _OBSERVED_PERIODS = 24  # how much history a chart shows
 _MOST_PAST_PERIODS = 96  # older history would leave the model's own periods no room

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr
 from pipeline.publish.report.blocks import Row, Section, folded, note, table
 from pipeline.publish.report.charts import Chart, Series, chart, size_for
 from pipeline.publish.report.colours import GREY, INK, PALETTE, colours
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number, percent
 from pipeline.publish.report.view import View
 

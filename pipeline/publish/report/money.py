@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.equilibrium.components.consumers import REFERENCE_PRICE
+from pipeline.language import tr, translatable
 from pipeline.market.contracts import horizon_volumes
 from pipeline.publish.report.blocks import Section, folded, table
 from pipeline.publish.report.charts import Chart, Series, chart
 from pipeline.publish.report.colours import colours
-from pipeline.publish.report.language import tr, translatable
 from pipeline.publish.report.links import element_name
 from pipeline.publish.report.text import FLOW, MONEY, PRICE, VOLUME, kind_label, number, period
 from pipeline.publish.report.view import View, Wide

@@ -9,8 +9,9 @@ from functools import cache
 
 import pandas as pd
 
+from pipeline.language import DEFAULT_LANGUAGE, Language, current_language, tr, tr_count
+from pipeline.messages import Message
 from pipeline.publish.report.blocks import Finding, Marked, Row, Section, folded, table
-from pipeline.publish.report.language import DEFAULT_LANGUAGE, Language, current_language, tr, tr_count
 from pipeline.publish.report.text import percent, period, span
 from pipeline.schemas.notes import Note, data_age, other_notes, ranked_warnings
 
@@ -22,8 +23,11 @@ _NUMBER = re.compile(r"[-+]?[\d,]+(\.\d+)?%?")
 _SPAN = re.compile(r"(\d{4}-[\d-]+) to (\d{4}-[\d-]+)")
 
 
-def translation(text: str) -> str | None:
+def translation(text: Message | str) -> str | None:
     """Translate a note into the language in force, or return None if any of its sentences is unknown."""
+    if isinstance(text, Message) and text.code:
+        return text.translated()
+    text = str(text)
     language = current_language()
     if language.code == DEFAULT_LANGUAGE:
         return text
@@ -31,12 +35,12 @@ def translation(text: str) -> str | None:
     return " ".join(filter(None, sentences)) if all(sentences) else None
 
 
-def translated(text: str) -> str:
+def translated(text: Message | str) -> str:
     """Translate a note if its wording is known, and otherwise leave it as it is."""
-    return translation(text) or text
+    return translation(text) or str(text)
 
 
-def flagged_translation(text: str) -> str:
+def flagged_translation(text: Message | str) -> str:
     """Translate a note if its wording is known, and otherwise say that it stays in English."""
     return translation(text) or tr("(in English) {text}", text=text)
 
@@ -44,8 +48,8 @@ def flagged_translation(text: str) -> str:
 def age_of_data(notes: pd.DataFrame, otherwise: str = "") -> Finding:
     """Open a summary with how old the data are. `otherwise` stands in for notes that cannot say it."""
     found = data_age(notes)
-    sentences = [flagged_translation(note.message) for note in found]
-    if otherwise and not (found and all(translation(note.message) for note in found)):
+    sentences = [flagged_translation(note.text) for note in found]
+    if otherwise and not (found and all(translation(note.text) for note in found)):
         sentences.insert(0, otherwise)
     is_warning = any(note.level == "warning" for note in found)
     return Finding(tr("Age of the data"), sentences, alert=is_warning, small=not is_warning)
@@ -76,7 +80,7 @@ def warnings_section(notes: pd.DataFrame) -> Section:
         lead = tr("The effect is the rough share of the market's gas or price that the matter could move.")
     else:
         lead = tr("The inputs raised no warning.")
-    others = [(note.stage, translated(note.message)) for note in other_notes(notes)]
+    others = [(note.stage, translated(note.text)) for note in other_notes(notes)]
     texts = [case for note in (*ranked, *other_notes(notes)) for case in note.cases]
     if not all(map(translation, texts)):
         lead += " " + tr("Notes that have no translation are shown as they were written, in English.")

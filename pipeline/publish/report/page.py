@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.language import speaking
 from pipeline.market.model import Market
 from pipeline.publish.report import basis, money
 from pipeline.publish.report.balance import balance
@@ -12,7 +13,6 @@ from pipeline.publish.report.blocks import Section
 from pipeline.publish.report.breakdown import breakdown
 from pipeline.publish.report.curves import curves
 from pipeline.publish.report.document import document
-from pipeline.publish.report.language import speaking
 from pipeline.publish.report.links import links
 from pipeline.publish.report.notes import translated, warnings_section
 from pipeline.publish.report.prices import prices

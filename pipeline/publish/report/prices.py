@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pipeline.language import tr
 from pipeline.publish.report.blocks import Block, Marked, Section, Table, folded, note, table
 from pipeline.publish.report.charts import Chart, Series, chart, heatmap
 from pipeline.publish.report.colours import INK, PALETTE, RED, SHADE
 from pipeline.publish.report.history import Timeline
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number, period
 from pipeline.publish.report.view import View
 

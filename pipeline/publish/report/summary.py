@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr, translatable
 from pipeline.market.demand import wanted
 from pipeline.publish.report.balance import shortage_sentence
 from pipeline.publish.report.basis import is_assumed
 from pipeline.publish.report.blocks import Finding
 from pipeline.publish.report.breakdown import component_label
 from pipeline.publish.report.curves import elastic_columns
-from pipeline.publish.report.language import tr, translatable
 from pipeline.publish.report.links import element_name
 from pipeline.publish.report.notes import age_of_data, warnings_finding
 from pipeline.publish.report.text import listed, number, percent, period

@@ -10,13 +10,13 @@ import pandas as pd
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
 from pipeline.io.assumptions import shown
+from pipeline.language import current_language, speaking, tr, translatable
 from pipeline.market.calendar import Calendar
 from pipeline.publish.report import basis
 from pipeline.publish.report.blocks import Block, Finding, Marked, Section, note, table
 from pipeline.publish.report.charts import Series, Swing, chart, size_for, tornado
 from pipeline.publish.report.colours import colours
 from pipeline.publish.report.document import document
-from pipeline.publish.report.language import current_language, speaking, tr, translatable
 from pipeline.publish.report.notes import age_of_data, translated, warnings_finding, warnings_section
 from pipeline.publish.report.text import FLOW, PRICE, kind_label, listed, number, scientific, span
 from pipeline.publish.report.view import calendar_labels

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from pipeline.publish.report.language import current_language, tr, tr_count, translatable
+from pipeline.language import current_language, tr, tr_count, translatable
 
 SYNTHETIC = translatable(
     "SYNTHETIC DATA. These results rest on invented figures, and say nothing of the real market."

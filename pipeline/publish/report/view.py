@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr
 from pipeline.market.calendar import Calendar
 from pipeline.market.model import Market
 from pipeline.publish.report.colours import PALETTE, colours
 from pipeline.publish.report.history import Timeline, observed_history
-from pipeline.publish.report.language import tr
 from pipeline.publish.report.text import counted_periods, listed, period
 from pipeline.schemas.units import unit_of
 

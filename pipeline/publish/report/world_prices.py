@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.language import tr, translatable
 from pipeline.market.model import Market
 from pipeline.names import normalize_name
 from pipeline.publish.report.blocks import Section, Size
 from pipeline.publish.report.charts import Chart, Series, chart, size_for
 from pipeline.publish.report.colours import INK, PALETTE
 from pipeline.publish.report.history import Timeline
-from pipeline.publish.report.language import tr, translatable
 from pipeline.publish.report.text import PRICE
 from pipeline.publish.report.view import View
 from pipeline.schemas.tables.context import INDEX_PATHS

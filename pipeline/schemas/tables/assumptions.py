@@ -1,7 +1,7 @@
 """The files of an assumptions folder, and the published list of those in force."""
 
+from pipeline.brazil.schemas.network import FEE_KINDS, POINT_CLASSES, SOURCE_KINDS
 from pipeline.schemas.schema import Column, Schema
-from pipeline.schemas.tables.network import FEE_KINDS, POINT_CLASSES, SOURCE_KINDS
 
 _SOURCE = Column("source", "text", "Where it comes from, or the word `assumed`.", True, True)
 

@@ -1,7 +1,7 @@
 """The history to which a market is calibrated, and the fit that results."""
 
+from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
 from pipeline.schemas.schema import Column, Schema
-from pipeline.schemas.tables.network import CONSUMER_KINDS, SOURCE_KINDS
 
 _MONTH = Column("month", "date", "The month's first day.")
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from pipeline.brazil.ingest.catalogue import DATASETS, ingest, load, require, scan
+from pipeline.brazil.schemas.raw import SCHEMAS
 from pipeline.errors import InputError
 from pipeline.io import limits
 from pipeline.io.decode import decode
-from pipeline.schemas.tables.raw import SCHEMAS
 from tests.io.saved import damaged
 
 RATES = "Date,Country,Exchange rate\n" + "".join(f"2022-0{m}-01,Brazil,5.{m}\n" for m in range(1, 7))

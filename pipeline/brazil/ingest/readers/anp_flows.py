@@ -12,13 +12,13 @@ from pipeline.brazil.ingest.readers.anp_flow_days import day_columns
 from pipeline.brazil.ingest.readers.anp_flow_months import combine
 from pipeline.brazil.ingest.readers.anp_flow_points import POINT_HEADINGS, Point, group_rows, read_points
 from pipeline.brazil.ingest.readers.anp_flow_volumes import Volumes, read_volumes
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError, listing
 from pipeline.io.body import Distinct
 from pipeline.io.cells import as_text, text_array
 from pipeline.io.grid import header_key
 from pipeline.io.header import Sheet
 from pipeline.io.read import check_headings
-from pipeline.schemas.tables.raw import BY_NAME
 
 _VARIABLE = "nome_variavel"
 _SHIPPER = "nome_carregador_que_usa_a_instalacao_gasoduto"

@@ -6,9 +6,9 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.brazil.ingest.fields import choose, columns, months, states
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.header import Sheet
 from pipeline.names import counted, normalize_name
-from pipeline.schemas.tables.raw import BY_NAME
 from pipeline.schemas.units import M3_PER_MMBTU
 
 _WHEN = {"ano": "year:year", "mes": "month", "produto": "product"}

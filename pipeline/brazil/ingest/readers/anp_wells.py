@@ -7,12 +7,12 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, some
 from pipeline.brazil.ingest.fields import columns, respell, states
 from pipeline.brazil.ingest.merge import merge_as
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.cells import as_text
 from pipeline.io.header import Sheet
 from pipeline.io.read import check_headings
 from pipeline.schemas.schema import Column
-from pipeline.schemas.tables.raw import BY_NAME
 
 _WANTED = {
     "periodo": "month:month",

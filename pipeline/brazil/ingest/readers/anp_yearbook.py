@@ -4,8 +4,8 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns, respell, states, unmarked
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.header import Sheet
-from pipeline.schemas.tables.raw import BY_NAME
 
 _CAPACITY = {
     "polos_produtores": "plant",

@@ -6,10 +6,10 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.header import Sheet
 from pipeline.names import normalize_name
-from pipeline.schemas.tables.raw import BY_NAME
 
 
 def read(sheet: Sheet, log: Log) -> pd.DataFrame:

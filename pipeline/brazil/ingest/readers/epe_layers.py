@@ -5,8 +5,8 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.brazil.ingest.fields import ceg_core, columns, operator_code
 from pipeline.brazil.ingest.shapes import as_wkb, merge_layers, read_shapes
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.header import Sheet
-from pipeline.schemas.tables.raw import BY_NAME
 
 _OPERATOR = ("transporta", "transportadora")  # a shapefile cuts names at ten letters
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.grid import header_key
 from pipeline.io.header import Sheet
 from pipeline.names import normalize_name
-from pipeline.schemas.tables.raw import BY_NAME
 
 _REAL_BEGINS = pd.Timestamp("1994-07-01")
 

@@ -5,8 +5,8 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns, states
 from pipeline.brazil.ingest.shapes import as_wkb, merge_layers, read_shapes
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.header import Sheet
-from pipeline.schemas.tables.raw import BY_NAME
 
 _POSITION = {"latitude": "latitude:number", "longitude": "longitude:number"}
 _STATE_FIELDS = ("uf_05", "sigla_uf", "codarea")  # in the 2005 outlines, in later ones, and in IBGE's API

@@ -4,9 +4,9 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.brazil.ingest.fields import columns
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.io.header import Sheet
 from pipeline.io.read import unused_columns
-from pipeline.schemas.tables.raw import BY_NAME
 
 LDCS = (
     *("algas", "bahiagas", "esgas", "cebgas", "ceg", "ceg_rio", "cegas", "cigas", "comgas", "compagas"),

@@ -6,8 +6,8 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import choose, columns
+from pipeline.brazil.schemas.hydrology import INFLOWS, STORED_ENERGY
 from pipeline.io.header import Sheet
-from pipeline.schemas.tables.hydrology import INFLOWS, STORED_ENERGY
 
 _SUBSYSTEMS = {"N": "N", "NE": "NE", "S": "S", "SE": "SE", "SE/CO": "SE", "SECO": "SE"}
 _STORED_ENERGY = {

@@ -5,10 +5,10 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, some
 from pipeline.brazil.ingest.fields import ceg_core, columns, respell, states
 from pipeline.brazil.ingest.merge import merge
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.header import Sheet
 from pipeline.names import normalize_name
-from pipeline.schemas.tables.raw import BY_NAME
 
 GAS_FUELS = ("GÁS", "RESÍDUO CICLO COMBINADO", "MULTI-COMBUSTÍVEL GÁS/DIESEL")
 _WANTED = {

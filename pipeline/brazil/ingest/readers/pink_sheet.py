@@ -7,11 +7,11 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns
+from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.date_forms import read_period
 from pipeline.io.header import Sheet
 from pipeline.io.numbers import read_number
-from pipeline.schemas.tables.raw import BY_NAME
 
 _PRICES = {
     "crude_oil_brent": "brent_usd_bbl:number",

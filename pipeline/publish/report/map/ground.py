@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.language import current_language
 from pipeline.publish.report.charts import Shape
 from pipeline.publish.report.colours import GREY
-from pipeline.publish.report.language import current_language
 from pipeline.publish.report.map.labels import LabelPlacer
 from pipeline.publish.report.map.places import layer, shapes_of
 from pipeline.publish.report.map.projection import SIDE, Projection

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.language import current_language, tr, tr_count
 from pipeline.publish.report.blocks import Block, Section, Table
 from pipeline.publish.report.charts import Shape, rounded
 from pipeline.publish.report.colours import GREY, PALETTE, PRICE_RAMP, ramp_steps
-from pipeline.publish.report.language import current_language, tr, tr_count
 from pipeline.publish.report.map import ground
 from pipeline.publish.report.map.labels import Label, LabelPlacer
 from pipeline.publish.report.map.places import (

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from pipeline.analysis.backtest.result import Backtest
+from pipeline.brazil.backtest.result import Backtest
+from pipeline.brazil.schemas.backtest import BY_NAME, SERIES
 from pipeline.market.folder import write_market
 from pipeline.publish.datapackage import write_package, write_table
 from pipeline.publish.folder import publishing
 from pipeline.schemas.notes import NOTES, notes_frame
-from pipeline.schemas.tables.backtest import BY_NAME, SERIES
 
 _LINES: dict[str, dict[str, Any]] = {
     "observed": {"color": "#222222", "marker": ".", "label": "Observed"},

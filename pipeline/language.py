@@ -1,7 +1,7 @@
-"""The language of a page: its translations, and its way of writing numbers and dates.
+"""The reader's language: its translations, and its way of writing numbers and dates.
 
-The code is written in English. `tr` looks each sentence up in the gettext catalogue under `locales/`, for
-the language that `speaking` has put in force.
+The code is written in English. `tr` looks each sentence up in the gettext catalogues, for the language that
+`speaking` has put in force. Any package, and any country, keeps its own catalogues under `locales/`.
 """
 
 import re
@@ -12,11 +12,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from pipeline.countries import country_folders
 from pipeline.errors import InputError
-from pipeline.names import suggest
 
-LOCALES = Path(__file__).with_name("locales")
-_LIBRARY = Path(__file__).parents[2]
 LANGUAGES = {"en": "en", "pt": "pt-BR"}  # what `--language` takes, and the locale that it stands for
 DEFAULT_LANGUAGE = "en"
 _ISO_PERIOD = re.compile(r"(\d{4})-(0[1-9]|1[0-2])(?:-(\d\d))?")
@@ -28,6 +26,7 @@ class Language:
 
     code: str = DEFAULT_LANGUAGE
     messages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # singular, then any plural
+    coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the same, by a message's code
     notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # patterns of the stages' notes
     separators: str = ",."  # of thousands, and of decimals
     months: tuple[str, ...] = ()  # without them, periods keep their ISO form
@@ -50,39 +49,42 @@ class Language:
         return f"{day}/{month}/{year}" if day else f"{self.months[int(month) - 1]}/{year}"
 
 
-_ENGLISH = Language()
-_in_force: ContextVar[Language] = ContextVar("language", default=_ENGLISH)
+ENGLISH = Language()
+_in_force: ContextVar[Language] = ContextVar("language", default=ENGLISH)
 
 
 @cache
 def load_language(code: str) -> Language:
     """Read a language's catalogues, and take its formats from the Unicode locale data."""
     if code not in LANGUAGES:
-        raise InputError(f"The report has no language '{code}'. {suggest(code, LANGUAGES)}")
+        raise InputError(f"The report has no language '{code}'. Choose from: {', '.join(LANGUAGES)}.")
     if code == DEFAULT_LANGUAGE:
-        return _ENGLISH
+        return ENGLISH
     from babel import Locale, numbers
 
     locale = Locale.parse(LANGUAGES[code], sep="-")
     months = locale.months["format"]["abbreviated"]
-    notes = {}
-    for path in sorted(_LIBRARY.glob(f"**/locales/{code}.notes.po")):  # any package may translate its notes
-        notes.update(_read_catalogue(path))
+    entries = list(_entries(f"{code}*.po"))
     return Language(
         code,
-        messages=_read_catalogue(LOCALES / f"{code}.po"),
-        notes=notes,
+        messages={english: forms for context, english, forms, old in entries if not context and not old},
+        coded={context: forms for context, _, forms, _ in entries if context},
+        notes={english: forms for _, english, forms, old in entries if old},
         separators=numbers.get_group_symbol(locale) + numbers.get_decimal_symbol(locale),
         months=tuple(months[month].rstrip(".") for month in range(1, 13)),
     )
 
 
-def _read_catalogue(path: Path) -> dict[str, tuple[str, ...]]:
+def _entries(name: str) -> Iterator[tuple[str | None, str, tuple[str, ...], bool]]:
+    """Yield the code, the English and the translated forms of each entry in the catalogues of this name."""
     from babel.messages.pofile import read_po
 
-    with path.open("rb") as file:
-        entries = [entry for entry in read_po(file) if entry.id and entry.string]
-    return {_forms(entry.id)[0]: _forms(entry.string) for entry in entries}
+    folders = [Path(__file__).parent, *country_folders()]
+    for path in sorted({path for folder in folders for path in folder.glob(f"**/locales/{name}")}):
+        with path.open("rb") as file:
+            for entry in read_po(file):
+                if entry.id and entry.string:
+                    yield entry.context, _forms(entry.id)[0], _forms(entry.string), ".notes" in path.name
 
 
 def _forms(text: object) -> tuple[str, ...]:

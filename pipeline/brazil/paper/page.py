@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from pipeline.analysis.paper.experiments import FOR_PATH, NLP_SOLVERS, QP_SOLVERS, Reproduction
-from pipeline.analysis.paper.figures import by_period, supply_shares
+from pipeline.brazil.paper.experiments import FOR_PATH, NLP_SOLVERS, QP_SOLVERS, Reproduction
+from pipeline.brazil.paper.figures import by_period, supply_shares
+from pipeline.brazil.schemas.reproduce import SCHEMAS
 from pipeline.equilibrium.results.result import Result
-from pipeline.schemas.tables.reproduce import SCHEMAS
 
 
 def comparison(done: Reproduction) -> str:

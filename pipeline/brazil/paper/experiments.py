@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.assembly.market import build_market
+from pipeline.brazil.schemas.reproduce import BY_NAME
 from pipeline.equilibrium.engine import solve
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Program, Solution
@@ -21,7 +22,6 @@ from pipeline.io.assumptions import load_assumptions
 from pipeline.market.build import make_market
 from pipeline.market.model import Market
 from pipeline.market.scenario import load_scenario
-from pipeline.schemas.tables.reproduce import BY_NAME
 
 IMPLICIT = "CP^imp"
 EXPLICIT = "CP^exp"

@@ -4,8 +4,8 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from pipeline.analysis.backtest import scores
-from pipeline.analysis.backtest.result import GIVEN, Backtest
+from pipeline.brazil.backtest import scores
+from pipeline.brazil.backtest.result import GIVEN, Backtest
 from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.scenarios import scenario_files

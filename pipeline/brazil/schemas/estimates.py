@@ -1,7 +1,7 @@
 """The tables that estimation makes: prices, demand, supply, and their agreement with national totals."""
 
+from pipeline.brazil.schemas.network import SOURCE_KINDS
 from pipeline.schemas.schema import Column, Schema, amount
-from pipeline.schemas.tables.network import SOURCE_KINDS
 
 _MONTH = Column("month", "date", "The month's first day.")
 _HUB = Column("hub", "text", "The hub.")

@@ -3,13 +3,13 @@
 import platform
 from pathlib import Path
 
-from pipeline.analysis.paper.experiments import Reproduction
-from pipeline.analysis.paper.figures import network_figure, prices_figure, volumes_figure
-from pipeline.analysis.paper.page import comparison
+from pipeline.brazil.paper.experiments import Reproduction
+from pipeline.brazil.paper.figures import network_figure, prices_figure, volumes_figure
+from pipeline.brazil.paper.page import comparison
+from pipeline.brazil.schemas.reproduce import SCHEMAS
 from pipeline.market.folder import write_market
 from pipeline.publish.datapackage import write_package, write_table
 from pipeline.publish.folder import publishing
-from pipeline.schemas.tables.reproduce import SCHEMAS
 
 PAGE = "reproduce.md"
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.brazil.schemas.backtest import BY_NAME, GRID_SERIES, HORIZONS, SERIES
 from pipeline.brazil.stage import shaped
-from pipeline.schemas.tables.backtest import BY_NAME, GRID_SERIES, HORIZONS, SERIES
 
 _ERRORS = {
     "model_mae": "predicted",

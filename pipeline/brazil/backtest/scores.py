@@ -6,23 +6,23 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.backtest.band import ensemble_band
-from pipeline.analysis.backtest.errors import horizon_scores, score
-from pipeline.analysis.backtest.market import backtest_market, fit_at, outcomes
-from pipeline.analysis.backtest.result import Backtest
-from pipeline.analysis.backtest.series import meter_differences, observed, on_grid
 from pipeline.brazil.assembly.market import in_force
 from pipeline.brazil.assembly.world_prices import contract_brent
+from pipeline.brazil.backtest.band import ensemble_band
+from pipeline.brazil.backtest.errors import horizon_scores, score
+from pipeline.brazil.backtest.market import backtest_market, fit_at, outcomes
+from pipeline.brazil.backtest.result import Backtest
+from pipeline.brazil.backtest.series import meter_differences, observed, on_grid
 from pipeline.brazil.estimate.prices import published
 from pipeline.brazil.estimate.reconcile import VOLUME
 from pipeline.brazil.network.history import YEAR, span
+from pipeline.brazil.schemas.backtest import BY_NAME
 from pipeline.brazil.stage import Tables, shaped
 from pipeline.equilibrium.engine import solve
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.io.progress import progress
 from pipeline.market.scenario import Scenario
-from pipeline.schemas.tables.backtest import BY_NAME
 
 _BRENT_RULE_SHARE = 0.1  # the rival's US$/MMBtu for each US$/barrel
 _LEAST_DRAWS = 20  # with fewer, no draw need lie outside a 90% band

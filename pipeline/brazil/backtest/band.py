@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.backtest.market import Origin
-from pipeline.analysis.backtest.series import on_grid
 from pipeline.analysis.ensemble.prepare import scenario_plan
+from pipeline.brazil.backtest.market import Origin
+from pipeline.brazil.backtest.series import on_grid
 from pipeline.market.scenario import Scenario
 
 _SEED = 0

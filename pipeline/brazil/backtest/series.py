@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.backtest.market import Origin
+from pipeline.brazil.backtest.market import Origin
 from pipeline.brazil.estimate.carry import national_imports, national_sales
 from pipeline.brazil.estimate.levels import by_hub, extended, of_kind, wide
 from pipeline.brazil.estimate.prices import mean_price, net_prices
 from pipeline.brazil.network.balance import net_flow
 from pipeline.brazil.network.history import by_month
+from pipeline.brazil.schemas.backtest import SERIES
 from pipeline.brazil.stage import Tables
 from pipeline.equilibrium.outcome import Outcome
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.model import Market
-from pipeline.schemas.tables.backtest import SERIES
 
 _SUPPLY = {"lng_entries": "lng", "bolivian_imports": "import", "domestic_entries": "domestic"}
 _LINKS = {"net_nts_to_tag": ("NTS", "TAG"), "net_nts_to_tbg": ("NTS", "TBG")}

@@ -1,0 +1,1 @@
+"""The schemas of Brazil's own tables, one module for each step."""
