@@ -54,7 +54,7 @@ def test_a_code_has_one_wording_and_a_value_for_each_placeholder():
 @pytest.mark.parametrize("language", OTHERS)
 def test_every_code_is_translated_with_the_same_placeholders(language):
     catalogue = {}
-    for path in (ROOT / "pipeline").glob(f"**/locales/{language}.po"):
+    for path in (ROOT / "pipeline").glob(f"**/locales/{language}*.po"):
         with path.open("rb") as file:
             catalogue |= {entry.context: entry for entry in read_po(file) if entry.context}
     english = {code: forms for _, code, forms, _ in calls()}
