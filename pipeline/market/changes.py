@@ -1,10 +1,8 @@
 """The changes that a scenario makes to a market, and reading them from its `[[add]]` and `[[override]]`."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +11,11 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.io.date_forms import names_month
-from pipeline.io.numbers import parse_number
 from pipeline.io.periods import parse_period
-from pipeline.io.settings import match_keys
+from pipeline.io.settings import choice, count, mapping, match_keys, number, text
 from pipeline.market.paths import DatedPath, path_from_series, path_from_sheet
 from pipeline.market.period_rows import Moment
 from pipeline.market.plants import PLANT_COLUMNS
-from pipeline.names import normalize_name, suggest
 from pipeline.schemas.tables.market import BY_NAME
 
 OPERATIONS = ("set", "scale", "shift", "path")
@@ -87,45 +83,6 @@ def moment(value: Any, where: str, beside: Iterable[Any] = (), *, is_end: bool =
     if is_end and names_month(str(value)):
         return day.replace(day=pd.Timestamp(day).days_in_month)
     return day
-
-
-def number(value: Any, where: str) -> float:
-    """Read a finite number, which may be written as text."""
-    if isinstance(value, str):
-        return parse_number(value, where)
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{where}: {value!r} is not a finite number. Write one such as 7.5.")
-    return float(value)
-
-
-def count(value: Any, least: int, where: str) -> int:
-    """Read a whole number that is `least` or more."""
-    given = number(value, where)
-    if given < least or not given.is_integer():
-        raise InputError(f"{where}: {value!r} must be a whole number, {least} or more.")
-    return int(given)
-
-
-def text(value: Any, where: str) -> str:
-    """Read text, without the spaces around it."""
-    if not isinstance(value, str):
-        raise InputError(f"{where}: {value!r} must be text. Put it in quotes.")
-    return value.strip()
-
-
-def choice(value: Any, choices: tuple[str, ...], where: str) -> str:
-    """Read one of the choices, whatever its case, accents and word separators."""
-    word = re.sub("[ -]", "_", normalize_name(text(value, where)))
-    if word not in choices:
-        raise InputError(f"{where}: '{value}' is unknown. {suggest(value, choices)}")
-    return word
-
-
-def mapping(value: Any, where: str) -> Mapping[str, Any]:
-    """Require a table of keys and values."""
-    if not isinstance(value, Mapping):
-        raise InputError(f"{where}: {value!r} must be a table, such as {{ capacity_mcmd = 10 }}.")
-    return value
 
 
 def _take_moments(given: dict[str, Any], keys: tuple[str, str], where: str) -> list[Moment | None]:
