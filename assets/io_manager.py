@@ -14,7 +14,6 @@ import dagster as dg
 from assets.graph.display import explained
 from assets.resources import Inputs
 from pipeline.brazil.assembly.market import MARKET_INPUTS
-from pipeline.brazil.folder import TABLE_NAMES
 from pipeline.brazil.scenarios import assemble_market
 from pipeline.equilibrium.engine import solve
 from pipeline.errors import InputError
@@ -75,8 +74,6 @@ class CacheIOManager(dg.IOManager):
                 cache.save(key, partial(_write_market, obj))
         elif name == "equilibrium" and self._keep_equilibria:
             cache.save(equilibrium_key(inputs, context.partition_key), partial(_write_solved, obj))
-        elif name in TABLE_NAMES:
-            obj = inputs.raw.save(name, obj)
         self._of_this_run[name] = obj
 
     def load_input(self, context: dg.InputContext) -> Any:

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -46,7 +46,6 @@ def materialise(
     scenarios: Sequence[Scenario],
     solving: SolveConfig,
     publishing: PublishConfig,
-    finish_prefetch: Callable[[RawFolder], None],
 ) -> Iterator[Scenario]:
     """Publish each scenario in turn, and yield it. Tables that the cache holds are not made again."""
     inputs = inputs_resource(settings, [scenario.path for scenario in scenarios])
@@ -59,7 +58,6 @@ def materialise(
         for scenario in scenarios:
             selection = [asset.key for asset in SCENARIO_ASSETS]
             if not scenario.market:
-                finish_prefetch(inputs.raw)
                 selection += _tables_to_make(inputs.raw)
             with progress(None, scenario.name, total=len(selection), unit="asset") as handler.bar:
                 outcome = job.execute_in_process(

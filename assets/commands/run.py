@@ -1,7 +1,6 @@
 """Go from raw files to certified prices, and publish each scenario in OUT/<scenario>/."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,6 @@ from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED
 
 if TYPE_CHECKING:
-    from pipeline.brazil.folder import RawFolder
     from pipeline.market.scenario import Scenario
 
 
@@ -45,17 +43,7 @@ def _periods(text: str) -> int:
 
 def run(args: argparse.Namespace) -> int:
     """Materialise each scenario's assets, and print its summary."""
-    from assets.prefetch import prefetching
-
     raw_dir = args.raw_dir.expanduser()
-    with prefetching(raw_dir) as finish_prefetch:
-        _run_scenarios(args, raw_dir, finish_prefetch)
-    return 0
-
-
-def _run_scenarios(
-    args: argparse.Namespace, raw_dir: Path, finish_prefetch: Callable[["RawFolder"], None]
-) -> None:
     out = args.out.expanduser()
     scenarios = chosen_scenarios(args.scenario, raw_dir)
 
@@ -79,10 +67,11 @@ def _run_scenarios(
     )
     settings = Settings(raw_dir.absolute(), out.absolute())
     publishing = PublishConfig(language=args.language)
-    for scenario in materialise(settings, scenarios, config, publishing, finish_prefetch):
+    for scenario in materialise(settings, scenarios, config, publishing):
         published = read_result(result_folder(out, scenario.name))
         print()
         print_summary(published.tables, published.folder, published.synthetic)
+    return 0
 
 
 def chosen_scenarios(asked: list[str] | None, raw_dir: Path) -> list["Scenario"]:

@@ -9,15 +9,15 @@ import pandas as pd
 
 from assets.graph.display import check_result, check_spec, column_schema, describe, explained, keeps_history
 from assets.resources import Inputs, RawConfig
-from pipeline.brazil.folder import NotedTable, RawFolder, frames_of, ingest_version, inputs_of, stage_version
-from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, load, require
+from pipeline.brazil.folder import RawFolder
+from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, require
 from pipeline.brazil.ingest.dataset import Dataset
 from pipeline.brazil.stage import MATCHES_SCHEMA, CheckError, Stage
-from pipeline.brazil.stages import STAGES, run_stage
+from pipeline.brazil.stages import STAGES, NotedTable
 from pipeline.errors import InputError, listing
-from pipeline.io.assumptions import Assumptions, load_assumptions
+from pipeline.io.assumptions import Assumptions
 from pipeline.io.cache import digest
-from pipeline.io.code import source_version
+from pipeline.io.code import source_hash
 from pipeline.publish.swap import locked
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column, Schema
@@ -45,7 +45,7 @@ _STALE_DOWNLOAD_EFFECT = (
     group_name="raw",
     description=RAW_FILES.description,
     metadata=column_schema(RAW_FILES),
-    code_version=ingest_version(),
+    code_version=source_hash(),
 )
 def raw_files(
     context: dg.AssetExecutionContext, config: RawConfig, inputs: Inputs
@@ -67,7 +67,7 @@ def raw_files(
     group_name="raw",
     description=IN_FORCE.description,
     metadata=column_schema(IN_FORCE),
-    code_version=source_version(load_assumptions.__module__),
+    code_version=source_hash(),
 )
 def assumptions(inputs: Inputs, raw_files: Inventory) -> dg.MaterializeResult[Assumptions]:
     """Read the raw folder's assumptions, over the shipped ones."""
@@ -91,14 +91,14 @@ def dataset_asset(dataset: Dataset) -> dg.AssetsDefinition:
         metadata=column_schema(dataset.schema),
         check_specs=[matches_schema],
         kinds={"parquet"},
-        code_version=ingest_version(),
+        code_version=source_hash(),
     )
     def _asset(context: dg.AssetExecutionContext, inputs: Inputs, raw_files: Inventory) -> Events:
         raw = inputs.raw
         with explained():
             kept = raw.find(dataset.name)
             try:
-                table = kept or NotedTable(*load(dataset.name, raw_files))
+                table = raw.table(dataset.name)
             except InputError as error:  # a reader validates as it goes, so that it can name the file and row
                 yield check_result(matches_schema, str(error).splitlines())
                 raise
@@ -119,11 +119,11 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         name=stage.name,
         group_name=stage.group,
         description=stage.schema.description,
-        ins={name: dg.AssetIn() for name in inputs_of(stage)},
+        ins={name: dg.AssetIn() for name in stage.inputs},
         metadata=column_schema(stage.schema),
         check_specs=list(specs.values()),
         kinds={"parquet"},
-        code_version=stage_version(stage),
+        code_version=source_hash(),
     )
     def _asset(
         context: dg.AssetExecutionContext, inputs: Inputs, assumptions: Assumptions, **tables: NotedTable
@@ -131,7 +131,7 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         with explained():
             kept = inputs.raw.find(stage.name)
             try:
-                table = kept or NotedTable(*run_stage(stage, frames_of(tables), assumptions))
+                table = inputs.raw.table(stage.name)
             except CheckError as error:
                 yield check_result(specs[error.check], error.offenders)
                 raise

@@ -4,9 +4,7 @@ The commands, the library and the Dagster assets all get their tables here, and 
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -15,29 +13,18 @@ import pandas as pd
 
 from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, RawFile, load, require, scan
 from pipeline.brazil.ingest.walk import candidates
-from pipeline.brazil.stage import Stage
-from pipeline.brazil.stages import STAGES, run_stage
+from pipeline.brazil.stages import STAGE_BY_NAME, NotedTable, StageWalk, frames_of
 from pipeline.io.assumptions import Assumptions, load_assumptions
-from pipeline.io.cache import Cache, as_records, cache_folder, cache_key, digest
-from pipeline.io.code import file_version, source_version
+from pipeline.io.cache import Cache, as_records, cache_folder, cache_key
 from pipeline.io.files import SHIPPED, sha256
 from pipeline.io.parquet import read_parquet, write_parquet
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Schema
-from pipeline.schemas.validate import validate
 
-TABLE_NAMES = (*DATASETS, *(stage.name for stage in STAGES))
-
-
-@dataclass(frozen=True, eq=False)
-class NotedTable:
-    """A data set's or a stage's table, with the notes made along with it."""
-
-    frame: pd.DataFrame | None  # None for an optional data set that the folder lacks
-    notes: list[Note]
+TABLE_NAMES = (*DATASETS, *STAGE_BY_NAME)
 
 
-class RawFolder:
+class RawFolder(StageWalk):
     """A folder of publishers' files, and all that is made from it.
 
     Nothing is read until it is asked for. The files are hashed once, so one object is one view of the folder:
@@ -54,7 +41,6 @@ class RawFolder:
     def __init__(self, path: Path | str = SHIPPED, cache_dir: Path | str | None = None) -> None:
         self.path = Path(path).expanduser()
         self.cache = Cache(cache_folder() if cache_dir is None else Path(cache_dir).expanduser())
-        self._stages = {stage.name: stage for stage in STAGES}
         self._keys: dict[str, str] = {}
         self._tables: dict[str, NotedTable] = {}
 
@@ -62,7 +48,7 @@ class RawFolder:
     def inventory(self) -> Inventory:
         """The files, each with its hash and the data set that it holds."""
         hashes = _file_hashes(self.path)
-        key = cache_key("inventory", ingest_version(), hashes)
+        key = cache_key("inventory", hashes)
         if kept := self.cache.load(key, lambda _, record: _inventory_from(record, self.path)):
             return kept
         inventory = scan(self.path)
@@ -101,18 +87,19 @@ class RawFolder:
         """Return the named tables or all of them, with their notes. Those not in the cache are made."""
         require(self.inventory)
         wanted = TABLE_NAMES if names is None else names
-        return {name: self.find(name) or self.save(name, self._make(name)) for name in wanted}
+        return {name: self.table(name) for name in wanted}
 
     def key(self, name: str) -> str:
-        """Return a table's key in the cache, which follows its own inputs and code and nothing else."""
+        """Return a table's key in the cache, which follows its own inputs and the code."""
         if name not in self._keys:
             made_from: list[object]
-            if stage := self._stages.get(name):
-                upstream = [self.key(table) for table in inputs_of(stage)]
-                made_from = [stage_version(stage), upstream, dict(self.assumptions.files)]
+            if stage := STAGE_BY_NAME.get(name):
+                upstream = [self.key(table) for table in stage.inputs]
+                made_from = [upstream, dict(self.assumptions.files)]
             else:
-                files = [(file.path, file.sha256) for file in self.inventory.files if file.dataset == name]
-                made_from = [ingest_version(), files]
+                made_from = [
+                    (file.path, file.sha256) for file in self.inventory.files if file.dataset == name
+                ]
             self._keys[name] = cache_key(name, self.synthetic, made_from)
         return self._keys[name]
 
@@ -123,31 +110,19 @@ class RawFolder:
     def find(self, name: str) -> NotedTable | None:
         """Return a table if it has been made from the present inputs, and otherwise None."""
         if name not in self._tables:
-            kept = self.cache.load(self.key(name), partial(_read_table, self._schema(name)))
+            kept = self.cache.load(self.key(name), partial(_read_table, _schema_of(name)))
             if kept is None:
                 return None
             self._tables[name] = kept
         return self._tables[name]
 
-    def save(self, name: str, table: NotedTable) -> NotedTable:
-        """Keep a table that has passed its checks, and return it as any later run will read it."""
-        if name not in self._tables:
-            self.cache.save(self.key(name), partial(_write_table, self._schema(name), table, self.synthetic))
-            self._tables[name] = self.find(name) or table
+    def _keep(self, name: str, table: NotedTable) -> NotedTable:
+        self.cache.save(self.key(name), partial(_write_table, _schema_of(name), table, self.synthetic))
+        self._tables[name] = self.find(name) or table  # as any later run will read it
         return self._tables[name]
 
-    def _make(self, name: str) -> NotedTable:
-        if stage := self._stages.get(name):
-            return NotedTable(*run_stage(stage, self.tables(inputs_of(stage)), self.assumptions))
+    def _read_dataset(self, name: str) -> NotedTable:
         return NotedTable(*load(name, self.inventory))
-
-    def _schema(self, name: str) -> Schema:
-        return self._stages[name].schema if name in self._stages else DATASETS[name].schema
-
-
-def frames_of(tables: Mapping[str, NotedTable]) -> dict[str, pd.DataFrame]:
-    """Return the frames that are present, as copies that a caller may change."""
-    return {name: table.frame.copy(deep=False) for name, table in tables.items() if table.frame is not None}
 
 
 def notes_of(inventory: Inventory, assumptions: Assumptions, tables: Mapping[str, NotedTable]) -> list[Note]:
@@ -160,39 +135,16 @@ def input_hashes(inventory: Inventory) -> dict[str, str]:
     return {file.path.as_posix(): file.sha256 for file in inventory.files}
 
 
-def inputs_of(stage: Stage) -> tuple[str, ...]:
-    """Name the tables that a stage reads: the required ones, then the optional ones."""
-    return (*stage.required_inputs, *stage.optional_inputs)
-
-
-def ingest_version() -> str:
-    """Return the version of the code that recognises, reads and stores the publishers' files."""
-    return digest(source_version(load.__module__, scan.__module__), _runner_version())
-
-
-def stage_version(stage: Stage) -> str:
-    """Return the version of the code that makes, checks and stores a stage's table."""
-    functions: list[Callable[..., Any]] = [stage.run, *(check.offenders for check in stage.checks)]
-    if any(isinstance(function, partial) for function in functions):
-        modules = [run_stage.__module__]  # its arguments may come from any stage's module
-    else:
-        modules = [function.__module__ for function in functions]
-    checks = [(check.name, check.blocking) for check in stage.checks]
-    code = source_version(*modules, load_assumptions.__module__)
-    return digest(code, _runner_version(), repr(stage.schema), checks)
-
-
-def _runner_version() -> list[str]:
-    own = file_version(__name__, run_stage.__module__)
-    return [own, source_version(write_parquet.__module__, validate.__module__, Note.__module__)]
+def _schema_of(name: str) -> Schema:
+    return STAGE_BY_NAME[name].schema if name in STAGE_BY_NAME else DATASETS[name].schema
 
 
 def _file_hashes(folder: Path) -> dict[str, str | None]:
     root = folder if folder.is_dir() else folder.parent
-    files = candidates(folder)
-    with ThreadPoolExecutor() as threads:  # hashing lets other threads run
-        hashes = threads.map(lambda file: sha256(file) if file.is_file() else None, files)
-        return {file.relative_to(root).as_posix(): found for file, found in zip(files, hashes, strict=True)}
+    return {
+        file.relative_to(root).as_posix(): sha256(file) if file.is_file() else None
+        for file in candidates(folder)
+    }
 
 
 def _inventory_record(inventory: Inventory) -> dict[str, Any]:

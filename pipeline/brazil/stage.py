@@ -1,4 +1,4 @@
-"""A stage: the recipe for one table, with its checks. Dagster and the backtest run the same stages."""
+"""A stage makes one table from others, and declares the checks that the table must pass."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class CheckError(InputError):
 
 @dataclass(frozen=True)
 class Stage:
-    """The recipe for one table. `run` gets the required inputs, and the optional ones that are present."""
+    """How one table is made. `run` gets the required inputs, and the optional ones that are present."""
 
     schema: Schema
     group: str
@@ -56,9 +56,14 @@ class Stage:
         """The name of the table."""
         return self.schema.name
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The tables that it reads: the required ones, then the optional ones."""
+        return (*self.required_inputs, *self.optional_inputs)
+
 
 def shaped(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """The frame with the schema's columns and types, sorted by its key. Absent columns come back blank."""
+    """Give a frame the schema's columns and types, and sort it by its key. Absent columns are blank."""
     types = {column.name: _TYPES[column.kind] for column in schema.columns if column.kind in _TYPES}
     frame = frame.reindex(columns=schema.names).astype(types)
     return frame.sort_values(list(schema.key), kind="stable").reset_index(drop=True)

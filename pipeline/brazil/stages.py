@@ -1,4 +1,12 @@
-"""Every stage between the tidy tables and a market, in dependency order."""
+"""Every stage between the data sets and a market, and the one walk that makes their tables.
+
+`RawFolder` walks them with the cache, for the commands, the library and the Dagster assets. `run_stages`
+walks them in memory, for data sets or assumptions that no folder holds.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -49,16 +57,82 @@ STAGES = (
     market_history.STAGE,
     reconcile.STAGE,
     fit.STAGE,
-)
+)  # each comes after those that it reads
+STAGE_BY_NAME = {stage.name: stage for stage in STAGES}
+
+
+@dataclass(frozen=True, eq=False)
+class NotedTable:
+    """A data set's or a stage's table, with the notes made along with it."""
+
+    frame: pd.DataFrame | None  # None for an optional data set that is absent
+    notes: list[Note]
+
+
+class StageWalk(ABC):
+    """Makes a table from those upstream of it, each once. A subclass says where tables are kept."""
+
+    assumptions: Assumptions
+
+    def table(self, name: str) -> NotedTable:
+        """Return a data set or a stage's table, after making whatever it needs that is not yet kept."""
+        if kept := self.find(name):
+            return kept
+        if name not in STAGE_BY_NAME:
+            return self._keep(name, self._read_dataset(name))
+        stage = STAGE_BY_NAME[name]
+        upstream = frames_of({other: self.table(other) for other in stage.inputs})
+        return self._keep(name, NotedTable(*run_stage(stage, upstream, self.assumptions)))
+
+    @abstractmethod
+    def find(self, name: str) -> NotedTable | None:
+        """Return a table if it has been made from the present inputs, and otherwise None."""
+
+    @abstractmethod
+    def _keep(self, name: str, table: NotedTable) -> NotedTable:
+        """Keep a table that has passed its checks, and return it as `find` will."""
+
+    @abstractmethod
+    def _read_dataset(self, name: str) -> NotedTable:
+        """Read a table that no stage makes."""
+
+
+@dataclass
+class _WalkInMemory(StageWalk):
+    datasets: Tables
+    assumptions: Assumptions
+    made: dict[str, NotedTable]
+
+    def find(self, name: str) -> NotedTable | None:
+        return self.made.get(name)
+
+    def _keep(self, name: str, table: NotedTable) -> NotedTable:
+        return self.made.setdefault(name, table)
+
+    def _read_dataset(self, name: str) -> NotedTable:
+        return NotedTable(self.datasets.get(name), [])
+
+
+def run_stages(
+    tables: Tables, assumptions: Assumptions, names: Iterable[str] | None = None, *, reuse: Iterable[str] = ()
+) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    """Return the tables given with those made from them, and the notes of the stages that ran.
+
+    Only the stages that `names` need are run, or by default all. A stage's table among those given is made
+    again, unless `reuse` names it.
+    """
+    walk = _WalkInMemory(tables, assumptions, {name: NotedTable(tables[name], []) for name in reuse})
+    for name in STAGE_BY_NAME if names is None else names:
+        walk.table(name)
+    made = {name: walk.made[name] for name in STAGE_BY_NAME if name in walk.made}
+    return {**tables, **frames_of(made)}, [note for table in made.values() for note in table.notes]
 
 
 def run_stage(stage: Stage, tables: Tables, assumptions: Assumptions) -> StageOutput:
-    """Make one stage's table, and hold it to its schema and blocking checks. Every caller comes here."""
+    """Make one stage's table, and hold it to its schema and blocking checks."""
     if absent := [name for name in stage.required_inputs if name not in tables]:
         raise InputError(f"'{stage.name}' needs {', '.join(absent)}. Add the files to the raw folder.")
-    given = {
-        name: tables[name] for name in (*stage.required_inputs, *stage.optional_inputs) if name in tables
-    }
+    given = {name: tables[name] for name in stage.inputs if name in tables}
     frame, notes = stage.run(given, assumptions)
     if faults := problems(frame, stage.schema):
         raise CheckError(stage.name, MATCHES_SCHEMA, faults)
@@ -68,11 +142,6 @@ def run_stage(stage: Stage, tables: Tables, assumptions: Assumptions) -> StageOu
     return frame, notes
 
 
-def run_stages(tables: Tables, assumptions: Assumptions) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Return the tables given and all those made from them. For a raw folder, `RawFolder` caches them."""
-    made = dict(tables)
-    notes: list[Note] = []
-    for stage in STAGES:
-        made[stage.name], own = run_stage(stage, made, assumptions)
-        notes += own
-    return made, notes
+def frames_of(tables: Mapping[str, NotedTable]) -> dict[str, pd.DataFrame]:
+    """Return the frames that are present, as copies that a caller may change."""
+    return {name: table.frame.copy(deep=False) for name, table in tables.items() if table.frame is not None}

@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 from platformdirs import user_cache_path
 
 from pipeline.errors import InputError
-from pipeline.io.code import library_versions
+from pipeline.io.code import library_versions, source_hash
 from pipeline.io.files import sha256
 
 KEEP_SECONDS = 90 * 24 * 3600  # an entry that goes unused for this long is removed
@@ -40,8 +40,8 @@ def digest(*parts: object) -> str:
 
 
 def cache_key(*made_from: object) -> str:
-    """Return the key of what the installed libraries make from these inputs and versions of code."""
-    return digest(library_versions(), *made_from)
+    """Return the key of what this code, with the installed libraries, makes from these inputs."""
+    return digest(source_hash(), library_versions(), *made_from)
 
 
 def cache_folder() -> Path:

@@ -16,12 +16,11 @@ from assets import automation
 from assets.definitions import build_definitions
 from assets.graph.tables import assumptions, dataset_asset, raw_files, stage_asset
 from assets.settings import JOB, PARTITIONS, Settings
-from pipeline.brazil import folder
 from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest import catalogue
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.stage import Check, Stage
-from pipeline.brazil.stages import STAGES
+from pipeline.brazil.stages import STAGE_BY_NAME, STAGES
 from pipeline.errors import InputError
 from pipeline.market import scenario as scenario_files
 from pipeline.publish.reading import read_result
@@ -159,7 +158,7 @@ def test_a_table_is_kept_only_past_its_blocking_checks(fault, instance, tmp_path
 
     check = Check("no basin is odd", fault == "blocking", lambda *_: ["first", "second"])
     stage = Stage(schema, "estimate", (rates.name,), (), make, (check,))
-    monkeypatch.setattr(folder, "STAGES", (stage,))
+    monkeypatch.setitem(STAGE_BY_NAME, stage.name, stage)
     resources = build_definitions(Settings()).resources
     assets = [raw_files, assumptions, dataset_asset(rates), stage_asset(stage)]
     outcome = dg.materialize(assets, instance=instance, resources=resources, raise_on_error=False)

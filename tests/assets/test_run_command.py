@@ -5,11 +5,9 @@ import subprocess
 import pandas as pd
 import pytest
 
-from assets import prefetch
 from assets.cli import main
 from assets.graph import scenarios as scenario_assets
 from pipeline import verify
-from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest import catalogue
 from pipeline.io.files import sha256
 from pipeline.publish.reading import read_result
@@ -79,19 +77,6 @@ def test_concurrent_runs_share_no_table_of_other_inputs(first_run, raw, tmp_path
     less, whole = read_result(tmp_path / "less/baseline"), read_result(first_run.result)
     assert not less.extras["ldc_history"].equals(whole.extras["ldc_history"])
     assert not any(name.startswith("mme/") for name in less.provenance["inputs"])
-
-
-def test_a_large_folder_is_read_by_a_second_process_once(raw, tmp_path, monkeypatch):
-    monkeypatch.setenv("GASMARKET_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(prefetch, "LEAST_BYTES", 0)
-    monkeypatch.setattr(prefetch.os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
-    with prefetch.prefetching(raw) as finish:
-        finish(RawFolder(raw))
-    view = RawFolder(raw)
-    assert all(view.find(file.dataset) for file in view.inventory.files)  # the largest is never read here
-    monkeypatch.setattr(prefetch.subprocess, "Popen", lambda *_, **__: pytest.fail("started again"))
-    with prefetch.prefetching(raw) as finish:
-        finish(RawFolder(raw))
 
 
 def test_flags_override_the_scenario(small, tmp_path):

@@ -7,11 +7,11 @@ import sys
 import pandas as pd
 import pytest
 
-from pipeline.brazil import folder
+from pipeline.brazil import folder, stages
 from pipeline.brazil.folder import TABLE_NAMES, RawFolder
 from pipeline.brazil.ingest.catalogue import DATASETS, load
 from pipeline.brazil.scenarios import scenario_market
-from pipeline.io import code
+from pipeline.io import cache
 from pipeline.market.scenario import load_scenario
 
 
@@ -32,10 +32,8 @@ def changed(before, after):
 def test_a_second_view_makes_nothing_and_gives_the_same(sample_raw, monkeypatch):
     first = RawFolder(sample_raw)
     tables, notes = first.tables(), first.notes()
-    for name in ("scan", "load", "run_stage"):
-        real = getattr(folder, name)
-        monkeypatch.setattr(folder, name, lambda *_: pytest.fail("made again"))
-        getattr(folder, name).__module__ = real.__module__
+    for module, name in ((folder, "scan"), (folder, "load"), (stages, "run_stage")):
+        monkeypatch.setattr(module, name, lambda *_: pytest.fail("made again"))
     second = RawFolder(sample_raw)
     assert second.notes() == notes and second.inventory == first.inventory
     for name, frame in second.tables().items():
@@ -67,25 +65,39 @@ def test_changed_assumptions_renew_the_estimates_and_not_the_data_sets(raw):
     assert changed(before, keys(raw)) == set(TABLE_NAMES) - set(DATASETS)
 
 
+def test_edited_code_renews_every_table(sample_raw, monkeypatch):
+    before = keys(sample_raw)
+    monkeypatch.setattr(cache, "source_hash", lambda: "edited")
+    assert changed(before, keys(sample_raw)) == set(TABLE_NAMES)
+
+
+def test_the_walk_in_memory_gives_what_the_folder_gives(sample_raw):
+    view = RawFolder(sample_raw)
+    made, notes = stages.run_stages(view.ingested(), view.assumptions)
+    assert list(made) == list(view.tables())
+    for name, frame in view.tables().items():
+        pd.testing.assert_frame_equal(made[name], frame)
+    assert notes == [note for stage in stages.STAGES for note in view.table(stage.name).notes]
+
+
 @pytest.mark.parametrize(
-    ("edited", "renewed", "kept"),
+    ("reuse", "expected"),
     [
-        ("publish/report/page.py", [], TABLE_NAMES),
-        ("equilibrium/engine.py", [], [*DATASETS, "ldc_curves"]),
-        ("brazil/estimate/ldc_curves.py", ["ldc_curves"], [*DATASETS, "point_classes"]),
-        ("brazil/network/history.py", ["agent_flows", "ldc_curves"], DATASETS),
-        ("brazil/ingest/readers/anp_flows.py", ["pipeline_flows", "ldc_curves"], []),
-        ("names.py", TABLE_NAMES, []),
+        ([], ["flow_quality", "point_flows", "point_classes", "agent_flows"]),
+        (["point_flows"], ["point_classes", "agent_flows"]),
     ],
 )
-def test_edited_code_renews_what_depends_on_it(sample_raw, monkeypatch, edited, renewed, kept):
-    before = keys(sample_raw)
-    file, real = f"pipeline/{edited}", code._file_hash
-    assert (code.ROOT / file).exists()
-    monkeypatch.setattr(code, "_file_hash", lambda name: "edited" if name == file else real(name))
-    monkeypatch.setattr(folder, "source_version", code.source_version.__wrapped__)
-    found = changed(before, keys(sample_raw))
-    assert set(renewed) <= found and not found & set(kept)
+def test_only_the_stages_that_are_needed_and_not_reused_run(sample_raw, monkeypatch, reuse, expected):
+    view = RawFolder(sample_raw)
+    tables, ran = view.tables(), []
+
+    def run_stage(stage, *_):
+        ran.append(stage.name)
+        return tables[stage.name], []
+
+    monkeypatch.setattr(stages, "run_stage", run_stage)
+    stages.run_stages(tables, view.assumptions, ["agent_flows", "point_classes"], reuse=reuse)
+    assert ran == expected
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(sample_raw, tmp_path):

@@ -1,7 +1,7 @@
 """The content-addressed cache, and the versions of code that its keys hold."""
 
-import ast
 import os
+import shutil
 import time
 
 import pytest
@@ -78,25 +78,29 @@ def test_the_folder_is_the_systems_unless_one_is_named(tmp_path, monkeypatch):
     assert cache_folder() == tmp_path / "mine"
 
 
-def test_every_import_of_our_own_code_is_found():
-    """Python's parser is the judge. A relative import would be missed, so none is allowed."""
-    for file in [*code.ROOT.glob("pipeline/**/*.py"), *code.ROOT.glob("assets/**/*.py")]:
-        source = file.read_text(encoding="utf-8")
-        parsed = set()
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.ImportFrom):
-                assert not node.level, file
-                parsed |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-            elif isinstance(node, ast.Import):
-                parsed |= {alias.name for alias in node.names}
-        ours = {name for name in parsed if name in code._module_files()}
-        assert ours <= set(code._imported_names(source)), file
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """A copy of the code, which `source_hash` then reads."""
+    for package in ("pipeline", "assets"):
+        shutil.copytree(code.ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    code.source_hash()
+    monkeypatch.setattr(code, "ROOT", tmp_path)
+    return tmp_path
 
 
-def test_modules_and_data_that_are_loaded_by_name_count_too():
-    def names(module):
-        return {file.relative_to(code.ROOT).as_posix() for file in code.source_files(module)}
+@pytest.mark.parametrize("pattern", ["pipeline/equilibrium/**/*.py", "pipeline/**/*.css", "assets/*.py"])
+def test_any_edit_of_a_module_or_a_data_file_changes_the_hash(installed, pattern):
+    file = max(installed.glob(pattern))
+    file.write_bytes(file.read_bytes() + b"\n")
+    edited = code.source_hash.__wrapped__()
+    file.rename(file.with_stem("renamed"))
+    assert len({code.source_hash(), edited, code.source_hash.__wrapped__()}) == 3
 
-    assert "pipeline/equilibrium/components/storage.py" in names("pipeline.equilibrium.engine")
-    assert "pipeline/equilibrium/solvers/piqp.py" in names("pipeline.equilibrium.engine")
-    assert any(name.endswith(".css") for name in names("pipeline.publish.results"))
+
+def test_the_hash_ignores_the_place_the_line_ends_and_stray_files(installed):
+    file = installed / "pipeline/io/code.py"
+    file.write_bytes(file.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    for stray in ("__pycache__/code.pyc", ".DS_Store", ".ipynb_checkpoints/code.py"):
+        (file.parent / stray).parent.mkdir(exist_ok=True)
+        (file.parent / stray).touch()
+    assert code.source_hash.__wrapped__() == code.source_hash()
