@@ -8,6 +8,7 @@ import pandas as pd
 import pipeline
 from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.ingest.catalogue import ingest
+from pipeline.brazil.network import flows, quality
 from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import SHIPPED
@@ -42,6 +43,15 @@ def solve_scenario(tables, name="baseline"):
 
 def solved(name, raw=SHIPPED):
     return _solve(name, raw)
+
+
+def observed_flows(tables, assumptions):
+    """The tables given, with those of the stages from daily flows to the agents' monthly ones."""
+    made, notes = dict(tables), []
+    for stage in (quality.STAGE, *flows.STAGES):
+        made[stage.name], own = stage.run(made, assumptions)
+        notes += own
+    return made, notes
 
 
 def said(notes):

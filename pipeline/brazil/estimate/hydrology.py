@@ -3,11 +3,12 @@
 import pandas as pd
 
 from pipeline.brazil.ingest.dataset import some
-from pipeline.brazil.schemas.hydrology import HYDROLOGY
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
 
+HYDROLOGY = BY_NAME["hydrology"]
 _LEAST_DAYS = 20  # a month with fewer days than this says too little of its mean inflow
 _FULLEST = 1.1  # reservoirs may pass their capacity a little in a flood
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pipeline.brazil.network.lines import KM, in_metres, mapped
+from pipeline.brazil.network.geography import KM, in_metres, mapped
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError

@@ -1,7 +1,11 @@
-"""A raw file as grids: tables as they are, and archives, JSON and map layers turned into rows."""
+"""Which files of a raw folder are looked at, and each as grids.
+
+Tables are taken as they are. Archives, JSON and map layers are turned into rows.
+"""
 
 import io
 import json
+import os
 import tempfile
 import warnings
 import zipfile
@@ -9,7 +13,6 @@ from collections.abc import Container, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from pipeline.brazil.ingest.walk import is_clutter
 from pipeline.errors import InputError
 from pipeline.io.decode import decode
 from pipeline.io.grid import HEAD_ROWS, Grid, grids
@@ -23,12 +26,71 @@ from pipeline.io.limits import (
 )
 from pipeline.io.parquet import CRS
 from pipeline.io.workbook import ZIP_ERRORS, ZIP_MARK
+from pipeline.names import normalize_name
+
+MANIFEST = "downloads.json"
+_NOT_RAW = ("assumptions", "scenarios")
+_CLUTTER = ("__macosx", "__pycache__", "thumbs.db", "desktop.ini")
 
 SIDECARS = (".dbf", ".shx", ".prj", ".cpg")  # the other files of a shapefile
 _NOT_TABLES = (*SIDECARS, ".pdf", ".xml", ".sbn", ".sbx", ".qix")
 _BEFORE_JSON = b"\0 \t\r\n\xef\xbb\xbf\xff\xfe"  # spaces and byte-order marks, in any encoding
 _SHAPEFILE_HEADER_BYTES = 100
 _INDEX_ENTRY_BYTES = 8
+
+
+# Finding the files. This reads none of them, so a sensor can ask often.
+
+
+def is_clutter(name: str) -> bool:
+    """Say whether a name is that of a hidden file, a lock file, or what operating systems leave about."""
+    return name.startswith((".", "~$")) or normalize_name(name) in _CLUTTER
+
+
+def candidates(path: Path | str) -> list[Path]:
+    """Return the file itself, or the files under a folder, without settings, markets and results."""
+    path = Path(path)
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        raise InputError(
+            f"{path}: no such file or folder. Check the path, or fill it with `gasmarket download`."
+        )
+    found = []
+    seen = {path.resolve()}  # links may lead in a circle
+    for parent, folders, names in os.walk(path, onerror=_raise, followlinks=True):
+        wanted = []
+        for folder in (Path(parent, name) for name in sorted(folders)):
+            if folder.resolve() not in seen and _may_hold_raw(folder):
+                seen.add(folder.resolve())
+                wanted.append(folder.name)
+        folders[:] = wanted
+        found += [Path(parent, name) for name in names if not is_clutter(name) and not _describes(name)]
+    return sorted(found)
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+def _describes(name: str) -> bool:
+    return name == MANIFEST or name.lower().endswith((".md", ".toml"))
+
+
+def _may_hold_raw(folder: Path) -> bool:
+    if (
+        is_clutter(folder.name)
+        or normalize_name(folder.name) in _NOT_RAW
+        or (folder / "market.toml").exists()
+    ):
+        return False
+    try:
+        return "gasmarket" not in json.loads((folder / "datapackage.json").read_bytes())
+    except (OSError, ValueError, TypeError):
+        return True
+
+
+# Opening a file
 
 
 def is_web_page(path: Path) -> bool:

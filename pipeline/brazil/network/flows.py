@@ -1,23 +1,241 @@
-"""The `agent_flows` stage: the points' monthly flows, netted by the agent that they serve."""
+"""From daily flows to each agent's monthly ones: the stages `point_flows`, `point_classes`, `agent_flows`."""
 
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.network.history import POINT, YEAR, base_year, by_point, month_ranges, span
+from pipeline.brazil.network.history import (
+    POINT,
+    YEAR,
+    base_year,
+    bridged,
+    by_point,
+    daily,
+    month_of,
+    month_ranges,
+    span,
+)
+from pipeline.brazil.network.quality import national_series
+from pipeline.brazil.network.rules import Rulebook, name_classes, overridden, read_rulebook, records
 from pipeline.brazil.schemas.network import BY_NAME, SOURCE_KINDS
-from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
+from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
-from pipeline.names import counted
+from pipeline.names import counted, suggest
 from pipeline.schemas.notes import Note
 
-SCHEMA = BY_NAME["agent_flows"]
+POINT_FLOWS = BY_NAME["point_flows"]
+_SUPPLY_MONTHS = 3  # fields and links follow their trend, while consumers and LNG return to a yearly mean
+_MOST_SCALE = {"ldc": 1.5, "thermal": 10.0}  # the most that the rest of the country may move a refilled month
+
+POINT_CLASSES = BY_NAME["point_classes"]
+_TOPIC = "flagged points"
+
+AGENT_FLOWS = BY_NAME["agent_flows"]
+
+
+# Each point's monthly flow, with bad months estimated from good ones
+
+
+def point_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
+    """Average each point's good days by month, bridge its gaps, and refill its operator's bad months."""
+    flows, quality = tables["pipeline_flows"], tables["flow_quality"]
+    usable = quality.pivot(index="month", columns="operator", values="usable")
+    months = pd.DatetimeIndex(usable.index)
+    points = name_classes(flows, read_rulebook(assumptions)).set_index(POINT)
+    hub_of = points["operator"].map({hub.upper(): hub for hub in usable})
+
+    days, suspect = (table.reindex(columns=points.index) for table in daily(flows))
+    month = month_of(days.index.to_series())
+    published = days.groupby(month).mean().reindex(months)
+    good = days.mask(suspect | _on_bad_days(days, hub_of, quality)).groupby(month).mean().reindex(months)
+
+    believed = usable.reindex(columns=hub_of, fill_value=True).set_axis(points.index, axis=1)
+    metered = good.where(believed)
+    alive = _lives(published.notna(), believed, hub_of)
+    monthly = bridged(metered).ffill().bfill().where(alive & believed)
+    sales = national_series(tables, months)["sales"]
+    for row in quality[~quality["usable"]].itertuples():
+        own = (hub_of == row.operator) & alive.loc[row.month]
+        estimate = _estimate(row.month, own, metered, points, sales)
+        if row.finding == "level":  # a point that opened during the fault has no good month
+            estimate = estimate.fillna(published.loc[row.month] / row.ratio)
+        monthly.loc[row.month, own] = estimate[own]
+
+    basis = np.select([~believed, metered.isna()], ["refilled", "bridged"], "metered")
+    at_month, at_point = np.nonzero(alive.to_numpy())
+    table = points.index[at_point].to_frame(index=False)
+    table["month"] = months[at_month]
+    table["flow_mcmd"] = np.nan_to_num(monthly.to_numpy()[at_month, at_point])
+    table["basis"] = basis[at_month, at_point]
+    notes = _gap_notes(metered, alive, believed, points)
+    if count := int(flows["suspect"].sum()):
+        notes.append(Note(POINT_FLOWS.name, "info", f"Monthly means leave out {count} suspect point-days."))
+    return shaped(table, POINT_FLOWS), notes
+
+
+def _on_bad_days(days: pd.DataFrame, hub_of: pd.Series, quality: pd.DataFrame) -> np.ndarray:
+    """Flag the cells of the days that `flow_quality` sets aside."""
+    flagged = np.zeros(days.shape, dtype=bool)
+    for row in quality.dropna(subset="days_set_aside").itertuples():
+        dates = [row.month.replace(day=int(day)) for day in row.days_set_aside.split("|")]
+        flagged[np.ix_(days.index.isin(dates), hub_of == row.operator)] = True
+    return flagged
+
+
+def _lives(listed: pd.DataFrame, believed: pd.DataFrame, hub_of: pd.Series) -> pd.DataFrame:
+    """Flag each point's months from its first in the files to its last.
+
+    A bad month that lacks most of its operator's entries or exits says nothing of which of them exist.
+    """
+    sides = [hub_of.fillna("").to_numpy(), listed.columns.get_level_values("direction")]
+    count = listed.T.groupby(sides).transform("sum").T
+    says_nothing = ~believed & (count < count.max() / 2)
+    exists = listed.astype(float).mask(says_nothing).ffill().bfill() > 0
+    return exists.cummax() & exists[::-1].cummax()[::-1]
+
+
+def _estimate(
+    month: pd.Timestamp, own: pd.Series, metered: pd.DataFrame, points: pd.DataFrame, sales: pd.Series
+) -> pd.Series:
+    """Estimate a bad month of the points flagged in `own` as the mean of their nearest good months.
+
+    City gates then move as national sales did, and power plants as those of the other operators did.
+    """
+    good_months = metered.index[metered.loc[:, own].notna().any(axis=1)]
+    nearest = good_months[np.argsort(abs(good_months - month), kind="stable")]
+    year = metered.loc[nearest[:YEAR]].mean()
+    follows_trend = points["kind"].isin(["domestic", "import"]) | (points["point_class"] == "link")
+    estimate = metered.loc[nearest[:_SUPPLY_MONTHS]].mean().where(follows_trend).fillna(year)
+
+    for point_class, most in _MOST_SCALE.items():
+        of_class = points["point_class"] == point_class
+        scale = sales[month] / sales[nearest[:YEAR]].mean() if point_class == "ldc" else np.nan
+        witnesses = of_class & metered.loc[month].notna() & year.notna()
+        if np.isnan(scale) and year[witnesses].sum() > 0:
+            scale = metered.loc[month, witnesses].sum() / year[witnesses].sum()
+        if not np.isnan(scale):
+            estimate[of_class] *= np.clip(scale, 1 / most, most)
+    return estimate.clip(upper=metered.max().where(points["point_class"] == "thermal"))
+
+
+def _gap_notes(
+    metered: pd.DataFrame, alive: pd.DataFrame, believed: pd.DataFrame, points: pd.DataFrame
+) -> list[Note]:
+    """Warn of the points that had gas, and then lack a month or leave the files."""
+    last_flow = metered.ffill()
+    counts = points["hub"].notna() & (points["point_class"] != "internal")
+    lacking = metered.isna() & believed & (last_flow > 0)
+    grid_flow = max(metered.loc[:, counts & (points["point_class"] == "supply")].sum(axis=1).mean(), 1.0)
+    notes, internal = [], 0
+    for key in lacking.columns[lacking.any()]:
+        name = f"'{points.at[key, 'point']}' ({key[0]})"
+        gaps = metered.index[lacking[key] & alive[key]]
+        if not counts[key]:
+            internal += 1
+            continue
+        share = float(last_flow[key].iloc[-1] / grid_flow)
+        if len(gaps):
+            message = f"{name} has no usable day in {month_ranges(gaps)}, so the months around it stand in."
+            notes.append(Note(POINT_FLOWS.name, "warning", message, share / YEAR, "gaps in points' flows"))
+        same_agent = points["agent"] == points.at[key, "agent"]
+        facility_closes = points.at[key, "point_class"] == "supply" and not alive.iloc[-1][same_agent].any()
+        if not alive[key].iloc[-1] and not facility_closes:  # `facility_service` reports the latter
+            last_month = alive.index[alive[key]][-1]
+            message = f"{name} leaves the files after {last_month:%Y-%m}, so it is taken as closed."
+            notes.append(Note(POINT_FLOWS.name, "warning", message, share, "points that leave the files"))
+    if internal:
+        message = (
+            f"{counted(internal, 'internal or off-grid meter')} lack months. The market does not use them."
+        )
+        notes.append(Note(POINT_FLOWS.name, "info", message))
+    return notes
+
+
+# Each point's class, checked against its own history
+
+
+def classify(tables: Tables, assumptions: Assumptions) -> StageOutput:
+    """Class the points, and flag those whose history does not fit their class."""
+    book = read_rulebook(assumptions)
+    points = name_classes(tables["pipeline_flows"], book).set_index(POINT)
+    history = by_point(tables["point_flows"]).reindex(columns=points.index, fill_value=0.0)
+    points["mean_mcmd"] = history.loc[base_year(history.index)].mean()
+
+    known_by_name = points["rule"].isin([rule["rule"] for rule in book.rules if rule["agent"]])
+    newcomers = _newcomers(tables["point_flows"], history.index).reindex(points.index).mask(known_by_name)
+    doubts = _history_doubts(points, history, assumptions).fillna(newcomers)
+    reviewed = (points["rule"] == "override") | (points["point_class"] == "off_grid")
+    points["doubt"] = points["doubt"].fillna(doubts.mask(reviewed))
+    table = shaped(points.reset_index(), POINT_CLASSES)
+
+    grid_supply = max(table.loc[table["point_class"] == "supply", "mean_mcmd"].sum(), 1.0)
+    shares = (table.loc[table["doubt"].notna(), "mean_mcmd"] / grid_supply).clip(0, 1)
+    notes = [
+        Note(POINT_CLASSES.name, "warning", message, share, _TOPIC)
+        for message, share in zip(_flagged(table, assumptions), shares, strict=True)
+    ]
+    return table, notes + _idle_overrides(table, book)
+
+
+def _history_doubts(points: pd.DataFrame, history: pd.DataFrame, assumptions: Assumptions) -> pd.Series:
+    """Flag plants that ignore dispatch, city gates that swing, and internal meters with no pair."""
+    point_class = points["point_class"]
+    least = assumptions.number("doubt_least_mcmd")
+    swing = history.std() / history.mean()
+    fleet = history.loc[:, point_class == "thermal"].sum(axis=1)
+    steady = swing < assumptions.number("doubt_steady") * fleet.std() / max(fleet.mean(), least)
+    erratic = swing > assumptions.number("doubt_swing")
+    alone = points.groupby(["operator", "point"])["rule"].transform("size") == 1
+    sized = history.max() >= least
+    doubts = pd.Series(None, points.index, dtype="str")
+    doubts[(point_class == "internal") & alone & sized] = "no point of the same name takes or gives its gas"
+    if len(history) >= YEAR:
+        doubts[(point_class == "thermal") & steady & sized] = (
+            "its flow stays steady while other plants' swings"
+        )
+        doubts[(point_class == "ldc") & erratic & sized] = "its flow swings too much for a city gate"
+    return doubts
+
+
+def _newcomers(point_flows: pd.DataFrame, months: pd.DatetimeIndex) -> pd.Series:
+    """Flag the points that first appear in the base year."""
+    first = point_flows.groupby(POINT)["month"].min()
+    new = first[(first >= base_year(months)[0]) & (first > months[0])]
+    return "it is new in " + new.dt.strftime("%Y-%m")
+
+
+def _idle_overrides(table: pd.DataFrame, book: Rulebook) -> list[Note]:
+    """Report overrides that match no point. A user's own gets a warning, since it is likely misspelt."""
+    points = records(table[["point_code", "point", "direction"]])
+    idle = [row for row in book.overrides if not any(overridden(row, point) for point in points)]
+    shipped = [row["point"] for row in idle if row["source"].startswith("model-labelled")]
+    notes = []
+    for name in (row["point"] for row in idle if row["point"] not in shipped):
+        message = f"No point is '{name}' of point_overrides. {suggest(name, table['point'])}"
+        notes.append(Note(POINT_CLASSES.name, "warning", message, 0.02))
+    if shipped:
+        notes.append(
+            Note(POINT_CLASSES.name, "info", f"Overrides that match no point here: {', '.join(shipped)}.")
+        )
+    return notes
+
+
+def _flagged(table: pd.DataFrame, _: Assumptions) -> list[str]:
+    return [
+        f"{row.operator} {row.direction} '{row.point}' ({row.point_code}, {row.mean_mcmd:.2f}"
+        f" million m³/day) is kept as {row.point_class}, but {row.doubt}. "
+        "Confirm or change it in assumptions/point_overrides.csv."
+        for row in table[table["doubt"].notna()].itertuples()
+    ]
+
+
+# The points' flows, netted by the agent that they serve
 
 
 def agent_flows(tables: Tables, _: Assumptions) -> StageOutput:
     """Total the points' flows by month, hub, class, agent and state."""
     rows = signed_flows(tables)
-    table = rows.groupby(list(SCHEMA.key), dropna=False)["flow_mcmd"].sum().reset_index()
-    return shaped(table, SCHEMA), _notes(pd.DatetimeIndex(table["month"].unique()))
+    table = rows.groupby(list(AGENT_FLOWS.key), dropna=False)["flow_mcmd"].sum().reset_index()
+    return shaped(table, AGENT_FLOWS), _coverage_notes(pd.DatetimeIndex(table["month"].unique()))
 
 
 def signed_flows(tables: Tables) -> pd.DataFrame:
@@ -52,19 +270,30 @@ def _through_facilities(rows: pd.DataFrame, points: pd.DataFrame) -> pd.DataFram
     return pd.concat([export, export.assign(agent=links["via"], point_class="supply", kind=kind)])
 
 
-def _notes(months: pd.DatetimeIndex) -> list[Note]:
+def _coverage_notes(months: pd.DatetimeIndex) -> list[Note]:
     message = f"The base year, which sets levels and prices, is {span(base_year(months))}."
-    notes = [Note(SCHEMA.name, "info", message)]
+    notes = [Note(AGENT_FLOWS.name, "info", message)]
     if len(absent := pd.date_range(months.min(), months.max(), freq="MS").difference(months)):
         message = f"Left out, as no hub has flows in them: {month_ranges(absent)}."
-        notes.append(Note(SCHEMA.name, "warning", message, 0.01))
+        notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.01))
     if len(months) < YEAR:
         message = (
             f"Only {counted(len(months), 'month')} of flows: levels rest on part of a year, "
             "and seasons may be flat."
         )
-        notes.append(Note(SCHEMA.name, "warning", message, 0.1 * (1 - len(months) / YEAR) + 0.01))
+        notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.1 * (1 - len(months) / YEAR) + 0.01))
     return notes
 
 
-STAGE = Stage(SCHEMA, "network", ("point_flows", "point_classes"), (), agent_flows)
+STAGES = (
+    Stage(POINT_FLOWS, "network", ("pipeline_flows", "flow_quality"), ("sale_prices",), point_flows),
+    Stage(
+        POINT_CLASSES,
+        "network",
+        ("pipeline_flows", "point_flows"),
+        (),
+        classify,
+        (Check("no_point_is_new_or_doubtful", False, _flagged),),
+    ),
+    Stage(AGENT_FLOWS, "network", ("point_flows", "point_classes"), (), agent_flows),
+)

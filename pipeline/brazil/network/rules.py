@@ -9,7 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.brazil.schemas.network import CONSUMER_KINDS
+from pipeline.brazil.network.history import POINT, point_numbers
+from pipeline.brazil.schemas.network import BY_NAME, CONSUMER_KINDS
+from pipeline.brazil.stage import shaped
 from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import Assumptions
 from pipeline.names import normalize_name, suggest
@@ -129,6 +131,17 @@ def read_rulebook(assumptions: Assumptions) -> Rulebook:
     if problems:
         raise InputError(listing("The tables in assumptions/ cannot class the points:", problems))
     return book
+
+
+def name_classes(flows: pd.DataFrame, book: Rulebook) -> pd.DataFrame:
+    """Class each point from its latest name and place. No volume is looked at."""
+    if not flows["date"].is_monotonic_increasing:
+        flows = flows.sort_values("date", kind="stable")
+    latest = ~pd.Series(point_numbers(flows)).duplicated(keep="last").to_numpy()
+    points = flows.loc[latest, [*POINT, "point", "operator", "state", "municipality"]]
+    return shaped(
+        pd.DataFrame([point | book.verdict(point) for point in records(points)]), BY_NAME["point_classes"]
+    )
 
 
 def _faults(row: Row, book: Rulebook) -> Iterable[str]:

@@ -89,6 +89,20 @@ SCHEMAS = (
         key=("plant",),
     ),
     Schema(
+        "hydrology",
+        "The national reservoirs by month, and the gas burnt for power. It is empty without ONS's files.",
+        (
+            _MONTH,
+            Column("stored_share", "number", "Stored energy on the month's last day, over the capacity."),
+            Column("capacity_mw_months", "number", "Stored energy when the reservoirs are full.", minimum=0),
+            Column("inflow_mw", "number", "The month's mean inflow.", minimum=0),
+            Column(
+                "national_thermal_mcmd", "number", "Gas burnt for power in all Brazil (MME).", nullable=True
+            ),
+        ),
+        key=("month",),
+    ),
+    Schema(
         "refineries",
         "Synthetic refineries at the assumed count and seed. A scenario with others draws its own.",
         (

@@ -22,6 +22,8 @@ _POSITION = (
 _PRICE = _amount("price_brl_mmbtu", "Mean price with taxes. Blank where ANP withholds it.", nullable=True)
 _SOLD = _amount("volume_mcmd", "Volume sold.", nullable=True)
 _CEG = "The six-digit core of the plant's CEG code."
+_DATE = Column("date", "date", "The day.")
+_SUBSYSTEM = Column("subsystem", "text", "ONS's subsystem.", choices=("N", "NE", "S", "SE"))
 
 SCHEMAS = (
     Schema(
@@ -210,6 +212,23 @@ SCHEMAS = (
         "Where fossil-fuelled plants stand.",
         (_text("ceg", _CEG), _text("plant", "EPE's name for the plant."), *_POSITION),
         key=("ceg",),
+    ),
+    Schema(
+        "stored_energy",
+        "The energy that the water in each subsystem's reservoirs could generate (ONS's EAR).",
+        (
+            _DATE,
+            _SUBSYSTEM,
+            Column("stored_mw_months", "number", "Stored energy, in MW-months."),
+            Column("capacity_mw_months", "number", "Stored energy when the reservoirs are full.", minimum=0),
+        ),
+        key=("date", "subsystem"),
+    ),
+    Schema(
+        "inflows",
+        "The power that the water reaching each subsystem's reservoirs could generate (ONS's gross ENA).",
+        (_DATE, _SUBSYSTEM, Column("inflow_mw", "number", "The day's mean.")),
+        key=("date", "subsystem"),
     ),
 )
 

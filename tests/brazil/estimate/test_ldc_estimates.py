@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.brazil.estimate.ldc_curves import combine, newey_west, regress, seasonal_shape
+from pipeline.brazil.estimate.distributors import combine, newey_west, regress, seasonal_shape
 from pipeline.brazil.stages import run_stages
 from tests.estimated import ASSUMED, estimated, required, said, tidy
 

@@ -19,9 +19,8 @@ from filelock import FileLock
 from assets.cli import main
 from pipeline.brazil.ingest.catalogue import DATASETS, ingest, require
 from pipeline.brazil.ingest.download import transfer
-from pipeline.brazil.ingest.download.links import find_links, local_names
 from pipeline.brazil.ingest.download.run import download
-from pipeline.brazil.ingest.download.sources import SHIPPED_SOURCES, read_sources
+from pipeline.brazil.ingest.download.sources import SHIPPED_SOURCES, find_links, local_names, read_sources
 from pipeline.brazil.ingest.fields import STATES
 from pipeline.errors import InputError
 from tests.brazil.ingest.flow_files import flow_file, row

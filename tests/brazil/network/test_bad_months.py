@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from pipeline.brazil.network.history import base_year, by_month
-from pipeline.brazil.network.observed import observed_flows
 from pipeline.errors import InputError
-from tests.estimated import ASSUMED, point, said, tidy
+from tests.estimated import ASSUMED, observed_flows, point, said, tidy
 
 MONTHS = pd.date_range("2021-01", periods=24, freq="MS", unit="s")
 GATES = {"NTS": (18, "MG", "Caraguatatuba"), "TAG": (10, "BA", "Cacimbas"), "TBG": (12, "PR", "Corumbá")}

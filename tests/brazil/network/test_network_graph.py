@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from pipeline.brazil.network.lines import node
-from pipeline.brazil.network.sites import network_points
+from pipeline.brazil.network.geography import network_points, node
 from pipeline.brazil.stages import STAGES
 from pipeline.io.parquet import write_parquet
 from tests.estimated import ASSUMED, estimated, said

@@ -6,9 +6,8 @@ import pytest
 from pipeline.brazil.network.balance import STAGE as BALANCE
 from pipeline.brazil.network.balance import hub_balance, net_flow
 from pipeline.brazil.network.history import by_month
-from pipeline.brazil.network.observed import observed_flows
 from pipeline.errors import InputError
-from tests.estimated import ASSUMED, estimated, point, said
+from tests.estimated import ASSUMED, estimated, observed_flows, point, said
 
 DISPATCH = [4, 4, 0, 0, 0, 0, 0, 0, 4, 4, 4, 4]
 

@@ -9,9 +9,7 @@ import shapely
 
 import pipeline
 from pipeline.brazil.assembly.market import build_market
-from pipeline.brazil.network.topology import find_topology
-from pipeline.brazil.network.zone_links import zone_links
-from pipeline.brazil.network.zones import network_zones
+from pipeline.brazil.network.zones import find_topology, network_zones, zone_links
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
 from tests.brazil.network.test_point_classes import with_rows

@@ -1,24 +1,316 @@
-"""Filling a raw folder from every source, and finding the addresses of each."""
+"""Filling a raw folder from every source.
 
+A file takes its place only once it is whole and reads as its table. A monthly file is known by the months
+that its header names, since the publisher renames, rewrites and unlists them.
+"""
+
+import json
+import shutil
 from collections.abc import Callable, Iterator
-from datetime import date
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Literal
 
+import numpy as np
 import requests
 from filelock import FileLock, Timeout
 
-from pipeline.brazil.ingest.catalogue import is_sample_file
-from pipeline.brazil.ingest.download.folder import DownloadFolder, FileReport, report_on
-from pipeline.brazil.ingest.download.links import find_links, local_names
-from pipeline.brazil.ingest.download.monthly import MONTHLY_DATASET, MonthlyFiles
-from pipeline.brazil.ingest.download.sources import Source, read_sources
-from pipeline.brazil.ingest.download.transfer import Client, ErrorPage, NotFound
-from pipeline.brazil.ingest.walk import candidates
+from pipeline.brazil.ingest.catalogue import DATASETS, is_sample_file, sheets
+from pipeline.brazil.ingest.dataset import Log, revision, some
+from pipeline.brazil.ingest.documents import MANIFEST, candidates, is_web_page
+from pipeline.brazil.ingest.download.sources import Source, find_links, local_names, read_sources
+from pipeline.brazil.ingest.download.transfer import (
+    Client,
+    ErrorPage,
+    NotFound,
+    Unreachable,
+    discard,
+    read_layer,
+)
+from pipeline.brazil.ingest.readers.anp_flows import day_columns
 from pipeline.errors import InputError
+from pipeline.io.date_forms import MONTH_NAMES
 from pipeline.io.decode import decode
-from pipeline.io.files import SHIPPED
+from pipeline.io.files import SHIPPED, atomic_write, sha256
+
+_ERROR_MESSAGE_BYTES = 2_000  # an answer this short that is not the data is taken for an error message
+
+Status = Literal["downloaded", "unchanged", "kept", "missing", "failed"]
+
+MONTHLY_DATASET = "pipeline_flows"
 
 _YEARS_BACK = 5
+
+
+# The folder that is being filled
+
+
+@dataclass(frozen=True)
+class FileReport:
+    """What became of one file. It is `kept` or `missing` if the publisher no longer offers it."""
+
+    source: str  # the data set
+    path: Path  # relative to the raw folder
+    status: Status
+    required: bool
+    message: str = ""
+
+
+def report_on(source: Source, name: str, status: Status, message: str = "") -> FileReport:
+    """Return the report on one of a source's files."""
+    return FileReport(source.dataset, Path(name), status, DATASETS[source.dataset].required, message)
+
+
+class DownloadFolder:
+    """A raw folder, and its record of where each file came from."""
+
+    def __init__(self, root: Path, client: Client) -> None:
+        self.root = root
+        self.client = client
+        self.records: dict[str, dict[str, str]] = {}
+        with suppress(OSError, ValueError, TypeError, AttributeError):  # without it, all is fetched again
+            recorded = json.loads((root / MANIFEST).read_bytes())
+            self.records = {name: dict(record) for name, record in recorded.items()}
+
+    def is_as_downloaded(self, name: str) -> bool:
+        """Say whether a file is there, and is neither edited nor placed by hand."""
+        file = self.root / name
+        return file.is_file() and sha256(file) == self.records.get(name, {}).get("sha256")
+
+    def fetch(
+        self,
+        source: Source,
+        name: str,
+        address: str,
+        *,
+        is_guess: bool = False,
+        before_placing: Callable[[Path], str] | None = None,
+    ) -> FileReport:
+        """Bring one file up to date, or raise an InputError and leave it as it was.
+
+        An error page at an address that is only a guess is not retried. `before_placing` is shown the new
+        content, and may refuse it or return something to tell the user.
+        """
+        target = self.root / name
+        part = target.with_name(f".{target.name}.part")
+        is_ours = self.is_as_downloaded(name)
+        record = self.records[name] if is_ours else {}
+
+        def check() -> None:
+            if sha256(part) != record.get("sha256"):
+                _check_content(part, address, source.dataset)
+
+        if source.layer:
+            version: dict[str, str] | None = {}
+            with atomic_write(part) as temporary:
+                temporary.write_bytes(read_layer(self.client, address))
+        else:
+            known = record if record.get("url") == address else {}
+            version = self.client.fetch(address, part, known, check, is_guess=is_guess)
+        if version is None:
+            return report_on(source, name, "unchanged")
+        try:
+            if source.layer:
+                check()
+            digest = sha256(part)
+            is_new = not target.is_file() or digest != sha256(target)
+            message = self._place(part, name, is_ours, before_placing) if is_new else ""
+        finally:
+            discard(part)
+        if is_new or not is_ours:
+            record = {"retrieved": datetime.now(UTC).isoformat(timespec="seconds")}
+        self.records[name] = {
+            **record,
+            "dataset": source.dataset,
+            "url": address,
+            "sha256": digest,
+            **version,
+        }
+        self._save_records()
+        return report_on(source, name, "downloaded" if is_new else "unchanged", message)
+
+    def _place(self, part: Path, name: str, is_ours: bool, before: Callable[[Path], str] | None) -> str:
+        target = self.root / name
+        message = before(part) if before else ""
+        if target.exists() and not is_ours:
+            kept = shutil.copy2(target, _hidden_name(target))
+            message = f"{name} had been edited or placed by hand, and is kept as {Path(kept).name}."
+        with atomic_write(target) as temporary:
+            part.replace(temporary)
+        return message
+
+    def copy(self, name: str, new_name: str) -> None:
+        """Keep a copy of a file whose address now gives something else."""
+        with atomic_write(self.root / new_name) as temporary:
+            shutil.copyfile(self.root / name, temporary)
+        self.records[new_name] = {
+            **self.records[name],
+            "url": "",
+            "formerly": self.records[name].get("url", ""),
+        }
+        self._save_records()
+
+    def retire(self, name: str) -> str:
+        """Hide a file from ingest, without deleting it. Return its new name."""
+        hidden = (self.root / name).replace(_hidden_name(self.root / name))
+        del self.records[name]
+        self._save_records()
+        return hidden.name
+
+    def _save_records(self) -> None:
+        with atomic_write(self.root / MANIFEST) as temporary:
+            temporary.write_text(json.dumps(self.records, indent=1, sort_keys=True) + "\n")
+
+
+def _hidden_name(file: Path) -> Path:
+    return file.with_name(f".{file.name}.{sha256(file)[:8]}.replaced")
+
+
+def _check_content(part: Path, address: str, dataset: str) -> None:
+    """Refuse an answer that is not the data set. Servers send their error pages with HTTP 200 too."""
+    if is_web_page(part):
+        raise ErrorPage(f"{address}: sent an HTML page in place of data")
+    try:
+        if not list(sheets(part, address, DATASETS[dataset], Log(dataset))):
+            description = DATASETS[dataset].description
+            raise InputError(f"{address}: its header is not that of {description}. Check the address.")
+    except InputError:
+        if part.stat().st_size > _ERROR_MESSAGE_BYTES:
+            raise
+        start = part.read_bytes()[:80].decode("latin-1")
+        raise ErrorPage(f"{address}: sent {start!r} in place of a table with the right header") from None
+
+
+# Monthly files
+
+
+def months_in(file: Path) -> frozenset[str]:
+    """Return the months of a flow file, such as `2022-07`. Any other file has none."""
+    log = Log(MONTHLY_DATASET)
+    try:
+        tables = sheets(file, file.name, DATASETS[MONTHLY_DATASET], log)
+        return frozenset(f"{day:%Y-%m}" for _, sheet in tables for day in day_columns(sheet, log).values())
+    except InputError:
+        return frozenset()
+
+
+class MonthlyFiles:
+    """Fetches the monthly files that a page lists, and then sees to the months that it does not."""
+
+    def __init__(self, folder: DownloadFolder, source: Source, links: list[str]) -> None:
+        self._folder = folder
+        self._source = source
+        self._listed = {source.save + name: link for link, name in local_names(links).items()}
+        self._months: dict[str, frozenset[str]] = {}  # of every flow file in the raw folder, by its name
+
+    def fill(self) -> Iterator[FileReport]:
+        """Yield a report on each file."""
+        for name, address in self._listed.items():
+            try:
+                yield self._fetch(name, address)
+            except InputError as error:
+                yield report_on(self._source, name, "failed", str(error))
+        for file in candidates(self._folder.root):
+            if months := months_in(file):
+                self._months[file.relative_to(self._folder.root).as_posix()] = months
+        yield from self._follow_unlisted_files()
+        yield from self._try_missing_months()
+        yield from self._report_conflicts()
+
+    def _fetch(self, name: str, address: str, *, is_guess: bool = False) -> FileReport:
+        keep_months = partial(self._keep_other_months, name)
+        return self._folder.fetch(self._source, name, address, is_guess=is_guess, before_placing=keep_months)
+
+    def _keep_other_months(self, name: str, new_file: Path) -> str:
+        """Copy a file that is about to be overwritten by other months, as one named without a year may."""
+        if not self._folder.is_as_downloaded(name):
+            return ""
+        lost = sorted(months_in(self._folder.root / name) - months_in(new_file))
+        if not lost:
+            return ""
+        path = PurePosixPath(name)
+        kept = str(path.with_name(f"{lost[0]}_{path.name}"))
+        self._folder.copy(name, kept)
+        return f"Its address no longer gives {some(lost)}, so the earlier file is kept as {kept}."
+
+    def _follow_unlisted_files(self) -> Iterator[FileReport]:
+        """Retire each earlier download that a listed file replaces. Keep the others, and up to date."""
+        listed_months = {month for name in self._listed for month in self._months.get(name, ())}
+        unlisted = [name for name in self._months if name not in self._listed]
+        for name in filter(self._folder.is_as_downloaded, unlisted):
+            months = self._months[name]
+            if months <= listed_months:
+                del self._months[name]
+                hidden = self._folder.retire(name)
+                message = (
+                    f"The publisher now gives {some(sorted(months))} under another name, "
+                    f"so {name} is set aside as {hidden}."
+                )
+                yield report_on(self._source, name, "kept", message)
+                continue
+            report = report_on(self._source, name, "kept")
+            if address := self._folder.records[name].get("url"):
+                with suppress(InputError):
+                    report = self._fetch(name, address, is_guess=True)
+            yield report
+
+    def _try_missing_months(self) -> Iterator[FileReport]:
+        """Look for each month that the folder lacks at the addresses that the publisher has used."""
+        present = {month for months in self._months.values() for month in months}
+        if not present or not self._source.first_month:
+            return
+        expected = np.arange(np.datetime64(self._source.first_month), np.datetime64(max(present)))
+        missing = [str(month) for month in expected if str(month) not in present]
+        with suppress(Unreachable):  # every other month would wait through the same retries
+            for month in list(missing):
+                if found := self._try_month(month):
+                    missing.remove(month)
+                    yield found
+        if missing:
+            message = (
+                f"No file for {some(missing, 12)} is listed, or was found at the usual addresses. "
+                "If you have these files, put them in the folder."
+            )
+            yield report_on(self._source, self._source.save, "missing", message)
+
+    def _try_month(self, month: str) -> FileReport | None:
+        def require_month(new_file: Path) -> str:
+            if months_in(new_file) != {month}:
+                raise InputError(f"it is not the file of {month}")
+            return ""
+
+        year, number = month.split("-")
+        for pattern in self._source.unlisted:
+            address = pattern.replace("{year}", year).replace("{month}", MONTH_NAMES[int(number) - 1])
+            name = self._source.save + local_names([address])[address]
+            if name in self._listed or (self._folder.root / name).exists():
+                continue
+            try:
+                return self._folder.fetch(
+                    self._source, name, address, is_guess=True, before_placing=require_month
+                )
+            except Unreachable:
+                raise
+            except InputError:
+                continue
+        return None
+
+    def _report_conflicts(self) -> Iterator[FileReport]:
+        """Warn now of two files for one month that ingest could not choose between. Neither is touched."""
+        for month in sorted({month for months in self._months.values() for month in months}):
+            names = [name for name, months in self._months.items() if month in months]
+            latest = [name for name in names if revision(name) == max(map(revision, names))]
+            if len(latest) > 1 and len({sha256(self._folder.root / name) for name in latest}) > 1:
+                message = (
+                    f"{' and '.join(latest)} both hold {month}. If their flows differ, remove the older."
+                )
+                yield report_on(self._source, latest[0], "kept", message)
+
+
+# Every source
 
 
 def download(

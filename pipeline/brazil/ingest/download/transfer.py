@@ -1,17 +1,17 @@
-"""Getting bytes over HTTP: retries with back-off, resuming, and asking only for what has changed."""
+"""Getting bytes over HTTP: retries with back-off, resuming, asking only for changes, and a map's pages."""
 
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import requests
 
 from pipeline.brazil.ingest.download.sources import DownloadSettings
 from pipeline.errors import InputError
-from pipeline.io.limits import MAX_FILE_BYTES
+from pipeline.io.limits import MAX_FILE_BYTES, MAX_JSON_BYTES
 from pipeline.names import counted
 
 T = TypeVar("T")
@@ -193,3 +193,44 @@ def discard(part: Path) -> None:
     """Delete a partial file, and the record of its origin."""
     part.unlink(missing_ok=True)
     _origin_file(part).unlink(missing_ok=True)
+
+
+class _Page(NamedTuple):
+    features: list[Any]
+    has_more: bool
+    size: int  # in bytes
+
+
+def read_layer(client: Client, layer: str) -> bytes:
+    """Return all a layer's features as a GeoJSON feature collection."""
+    page_size = int(client.settings.page_size)
+    query = {
+        "where": "1=1",
+        "outFields": "*",
+        "outSR": "4326",
+        "f": "geojson",
+        "resultRecordCount": str(page_size),
+    }
+
+    def parse(data: bytes, _: str) -> _Page:
+        try:
+            page = json.loads(data)
+            features = list(page["features"])
+            flags = [page, page.get("properties") or {}]
+            return _Page(features, any(one.get("exceededTransferLimit") for one in flags), len(data))
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise ErrorPage(f"{layer}: sent {data[:120]!r} in place of map features") from None
+
+    features: list[Any] = []
+    previous = None
+    received = 0
+    while True:
+        page = client.read(f"{layer.rstrip('/')}/query", parse, query | {"resultOffset": str(len(features))})
+        received += page.size
+        if (page.features and page.features == previous) or received > MAX_JSON_BYTES:
+            raise InputError(f"{layer}: its pages do not come to an end. Check the address.")
+        features += page.features
+        previous = page.features
+        if not page.features or not (page.has_more or len(page.features) == page_size):
+            collection = {"type": "FeatureCollection", "features": features}
+            return json.dumps(collection, ensure_ascii=False).encode()

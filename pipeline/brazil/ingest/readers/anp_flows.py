@@ -1,34 +1,305 @@
-"""ANP's daily flows at transport points: a file a month, a row a shipper and variable, a column a day."""
+"""One file of ANP's daily flows at transport points: a row a shipper and variable, a column a day."""
 
 import difflib
 import re
+import unicodedata
+from datetime import date, timedelta
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
-from pipeline.brazil.ingest.readers.anp_flow_days import day_columns
-from pipeline.brazil.ingest.readers.anp_flow_months import combine
-from pipeline.brazil.ingest.readers.anp_flow_points import POINT_HEADINGS, Point, group_rows, read_points
-from pipeline.brazil.ingest.readers.anp_flow_volumes import Volumes, read_volumes
-from pipeline.brazil.schemas.raw import BY_NAME
+from pipeline.brazil.ingest.dataset import Log, some
+from pipeline.brazil.ingest.fields import choose, columns, label_key, operator_code, state_code
 from pipeline.errors import InputError, listing
 from pipeline.io.body import Distinct
-from pipeline.io.cells import as_text, text_array
+from pipeline.io.cells import CellFaults, as_text, text_array
+from pipeline.io.date_forms import read_period
+from pipeline.io.date_order import date_order
 from pipeline.io.grid import header_key
 from pipeline.io.header import Sheet
+from pipeline.io.number_arrays import (
+    COMMA,
+    FORMULA_ERROR,
+    OTHER_TEXT,
+    POINT,
+    Readings,
+    marks_among,
+    usual_marks,
+)
+from pipeline.io.numbers import is_dash, read_number, why_unread
 from pipeline.io.read import check_headings
+from pipeline.names import counted
 
-_VARIABLE = "nome_variavel"
+POINT_HEADINGS = {
+    "nome_instalacao_gasoduto": "point",
+    "codigo_instalacao_gasoduto": "point_code",
+    "tipo_instalacao_gasoduto": "direction",
+    "nome_operador_instalacao_gasoduto": "operator",
+    "nome_municipio_instalacao_gasoduto": "municipality",
+    "nome_uf_instalacao_gasoduto": "state",
+    "nome_instalacao_transporte": "pipeline",
+}
+SPOILT = "?"  # opens the stand-in for a code that is blank, or that a spreadsheet has rounded
+
+_DIRECTIONS = {
+    "Ponto de Recebimento": "entry",
+    "Ponto de Entrada": "entry",
+    "Ponto de Entrega": "exit",
+    "Ponto de Saída": "exit",
+}
+_DIRECTION_BY_KEY = {label_key(label): direction for label, direction in _DIRECTIONS.items()}
+_WITH_DECIMALS = re.compile(r"(\d+)[.,]0{1,2}")
+_WITH_THOUSANDS = re.compile(r"\d{1,3}([., ]\d{3})+")
+_ROUNDED = re.compile(r"|\d([.,]\d+)?[eE]\+?\d+|\d{1,6}0{6,}")
+
+_UNNAMED = re.compile(r"|unnamed_\d+|(column|coluna)_?\d+")  # blank, or as pandas and Excel fill a blank in
+
+_ROW_CLUES = 3  # a row with this many clues, all alike, has a decimal mark of its own
+_USUAL_SHARE = 0.9  # a mark with this share of a file's clues is the file's, despite the stray cells
+
+VARIABLE = "nome_variavel"
 _SHIPPER = "nome_carregador_que_usa_a_instalacao_gasoduto"
 _CONTRACT = "nome_contrato_instalacao_gasoduto"
 _REALISED = re.compile(r"(volume_)?realizado\d?(_mil_m3)?")
 
 
-def read(sheet: Sheet, log: Log) -> pd.DataFrame:
+# Which point each row is about
+
+
+class Point(NamedTuple):
+    """A metering point. Its code and direction identify it. A field that is blank or unknown is None."""
+
+    point_code: str
+    direction: str | None
+    operator: str | None
+    point: str | None
+    pipeline: str | None
+    municipality: str | None
+    state: str | None
+
+
+def read_points(sheet: Sheet) -> tuple[list[Point], np.ndarray]:
+    """Return the sheet's points in order of appearance, and for each row the place of its point."""
+    naming = [sheet.distinct(key) for key in POINT_HEADINGS]
+    description, first_rows = group_rows(*(column.codes for column in naming))
+    cells = [[column.values[code] for code in column.codes[first_rows].tolist()] for column in naming]
+    described = [_point(*row) for row in zip(*cells, strict=True)]
+    _check(sheet, described, description)
+    # Rows may spell one point's labels in several ways, and the first spelling stands.
+    places: dict[tuple[str, str | None], int] = {}
+    points: list[Point] = []
+    for point in described:
+        if (point.point_code, point.direction) not in places:
+            places[point.point_code, point.direction] = len(points)
+            points.append(point)
+    place_of_description = np.array([places[point.point_code, point.direction] for point in described])
+    return points, place_of_description[description]
+
+
+def group_rows(*codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Group rows whose codes are all alike. Return each row's group, and each group's first row."""
+    group = np.zeros(len(codes[0]), np.int64)
+    for column in codes:
+        group = pd.factorize(group * (int(column.max()) + 1) + column)[0]
+    return group, np.unique(group, return_index=True)[1]
+
+
+@lru_cache(maxsize=4096, typed=True)  # the same few hundred points fill every month's file
+def _point(*cells: Any) -> Point:
+    name, code, direction, company, municipality, state, pipeline = map(as_text, cells)
+    operator = operator_code(company)
+    return Point(
+        _clean_code(code) or f"{SPOILT}{operator}/{pipeline}/{name}",
+        _DIRECTION_BY_KEY.get(label_key(direction)),
+        operator or None,
+        name or None,
+        pipeline or None,
+        municipality or None,
+        state_code(state),
+    )
+
+
+def _clean_code(code: str) -> str:
+    """Return a code without the number format of a spreadsheet, or "" if its digits are lost."""
+    code = unicodedata.normalize("NFKC", code)
+    if with_decimals := _WITH_DECIMALS.fullmatch(code):
+        code = with_decimals[1]
+    if _WITH_THOUSANDS.fullmatch(code):
+        code = re.sub(r"\D", "", code)
+    return "" if _ROUNDED.fullmatch(code) else code
+
+
+def _check(sheet: Sheet, described: list[Point], description: np.ndarray) -> None:
+    if not all(point.direction for point in described):
+        directions = columns(sheet, {"tipo_instalacao_gasoduto": "direction"})["direction"]
+        choose(sheet, directions, _DIRECTIONS)  # raises, naming each row
+    unnamed = np.array([not (point.operator and point.point) for point in described])
+    if unnamed.any():
+        rows = some(sheet.numbers[unnamed[description]])
+        raise InputError(f"{sheet.label}, rows {rows}: the point's name or operator is blank. Fill it in.")
+
+
+# Which day each column stands for
+
+
+def day_columns(sheet: Sheet, log: Log) -> dict[int, date]:
+    """Return the day of each column of volumes, by the column's place in the header."""
+    days = _dated_columns(sheet, log)
+    unnamed = [place for place, key in enumerate(sheet.keys) if _UNNAMED.fullmatch(key)]
+    for place in unnamed:
+        if day := _day_by_position(place, days):
+            days[place] = day
+            log.info(f"{sheet.label}: column {place + 1} has no heading. By its position it is {day}.")
+        elif place > min(days) and _holds_values(sheet, place):
+            log.warn(
+                f"{sheet.label}: column {place + 1} has no heading and stands for no day of the month, "
+                "so its values were not used.",
+                effect=0.001,
+                topic="unnamed flow columns",
+            )
+    _note_missing_days(sheet.label, list(days.values()), log)
+    return dict(sorted(days.items()))
+
+
+def _dated_columns(sheet: Sheet, log: Log) -> dict[int, date]:
+    headings = {place: sheet.header[place] for place, key in enumerate(sheet.keys) if re.search(r"\d", key)}
+    month_first = date_order(headings.values(), "day").month_first
+    days = {place: day for place, heading in headings.items() if (day := read_period(heading, month_first))}
+    days = _unswapped(sheet.label, days, log)
+    if not days or len(set(days.values())) < len(days):
+        raise InputError(
+            f"{sheet.label}: needs one column for each day, headed as 31/01/2022. Mend the header."
+        )
+    for place, key in enumerate(sheet.keys):
+        if place not in days and key[:1].isdigit() and _holds_values(sheet, place):
+            raise InputError(
+                f"{sheet.label}: column '{sheet.header[place]}' is not a day. Head it as 31/01/2022."
+            )
+    return days
+
+
+def _unswapped(label: str, days: dict[int, date], log: Log) -> dict[int, date]:
+    """Put right the headings in which a spreadsheet set to another country has swapped day and month."""
+    restored = {
+        place: day.replace(month=day.day, day=day.month) if day.day <= 12 else day
+        for place, day in days.items()
+    }
+    if _count_months(days) == 1 or _count_months(restored) >= _count_months(days):
+        return days
+    swapped = sum(days[place] != restored[place] for place in days)
+    if list(restored.values()) != sorted(restored.values()):
+        raise InputError(
+            f"{label}: a spreadsheet seems to have swapped day and month in some headings. Use the file as "
+            "ANP publishes it, or head the columns as 2022-01-31."
+        )
+    log.warn(
+        f"{label}: day and month were swapped in {swapped} headings, as Excel does when set to another "
+        f"country. They were read as days of {min(restored.values()):%Y-%m}.",
+        effect=0.001,
+        topic="swapped flow headings",
+    )
+    return restored
+
+
+def _count_months(days: dict[int, date]) -> int:
+    return len({(day.year, day.month) for day in days.values()})
+
+
+def _day_by_position(place: int, days: dict[int, date]) -> date | None:
+    """Return the missing day that the dated columns on each side of an unnamed one agree on."""
+    before = [other for other in days if other < place]
+    after = [other for other in days if other > place]
+    neighbours = sorted(before)[-1:] + sorted(after)[:1]
+    implied = {days[other] + timedelta(place - other) for other in neighbours}
+    if len(implied) != 1:
+        return None
+    day = implied.pop()
+    in_month = any(days[other].month == day.month for other in neighbours)
+    return day if in_month and day not in days.values() else None
+
+
+def _holds_values(sheet: Sheet, place: int) -> bool:
+    """Say whether a column holds anything but blanks and zeros."""
+    for cell in sheet.body.distinct(place).values:
+        reading = read_number(cell)
+        is_zero = is_dash(cell) or (reading is not None and reading.value == 0)
+        if as_text(cell) and not is_zero:
+            return True
+    return False
+
+
+def _note_missing_days(label: str, days: list[date], log: Log) -> None:
+    present = np.array(days, dtype="datetime64[D]")
+    months = np.unique(present.astype("datetime64[M]"))
+    expected = np.concatenate([np.arange(month, month + 1, dtype="datetime64[D]") for month in months])
+    if len(absent := np.setdiff1d(expected, present)):
+        log.warn(
+            f"{label} has no column for {some(absent)}. These days are missing, and were not filled in.",
+            effect=0.02 * len(absent) / len(expected),
+            topic="missing flow days",
+        )
+
+
+# The volumes, which each operator writes in its own way
+
+
+class Volumes(NamedTuple):
+    """Thousand m³, as arrays of rows by days."""
+
+    values: np.ndarray  # NaN where a cell is blank or unknown
+    unknown: np.ndarray  # True where a cell shows a spreadsheet's error, such as `#N/D`
+
+
+def read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
+    """Read the columns of days. A dash is zero, as in a spreadsheet's accounting format."""
+    by_column = sheet.body.readings(day_columns)
+    readings = Readings(*(field.reshape(len(day_columns), len(sheet)).T for field in by_column))
+    if dash_count := readings.zero_dashes():
+        log.info(f"{sheet.label}: read a dash as zero in {counted(dash_count, 'cell')}.")
+    values, ambiguous = readings.given(_decimal_marks(readings, sheet.separator))
+    unread = (readings.fault == OTHER_TEXT) | ambiguous | np.isinf(values)
+    faults = CellFaults(sheet)
+    for day in np.flatnonzero(unread.any(axis=0)):
+        faults.add(day_columns[day], unread[:, day], lambda cell: why_unread(cell, read_number(cell)))
+    faults.refuse_any()
+
+    unknown = readings.fault == FORMULA_ERROR
+    if unknown.any():
+        log.warn(
+            f"{sheet.label}, rows {some(sheet.numbers[unknown.any(axis=1)])}: an error such as #N/D stands "
+            f"in {counted(unknown.sum(), 'cell')}. Those days are left out for those points.",
+            effect=0.02 * unknown.mean(),
+            topic="flows that show an error",
+        )
+    return Volumes(values, unknown)
+
+
+def _decimal_marks(readings: Readings, separator: str) -> np.ndarray | int:
+    """Return the decimal mark for each cell such as `1.234`: that of its row, or else that of the file."""
+    if np.isnan(readings.as_thousands).all():
+        return 0
+    clues = readings.clues
+    shown = marks_among(clues)
+    if shown != POINT | COMMA:
+        return shown or usual_marks(readings, separator)
+    marks = np.zeros_like(clues)
+    clues_by_row = np.count_nonzero(clues, axis=1)
+    for mark in (POINT, COMMA):
+        if np.count_nonzero(clues == mark) >= _USUAL_SHARE * clues_by_row.sum():
+            marks[readings.mark == mark] = mark
+    for mark in (POINT, COMMA):
+        marks[(clues_by_row >= _ROW_CLUES) & ((clues == mark).sum(axis=1) == clues_by_row)] = mark
+    return marks
+
+
+# The whole file
+
+
+def read_flows(sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read a row for each point and day, with the volumes of its shippers and contracts summed."""
-    check_headings(sheet, [*POINT_HEADINGS, _VARIABLE, _SHIPPER, _CONTRACT], ())
+    check_headings(sheet, [*POINT_HEADINGS, VARIABLE, _SHIPPER, _CONTRACT], ())
     realised = _realised_rows(sheet, log)
     points, point_of_row = read_points(realised)
     days = day_columns(sheet, log)
@@ -63,7 +334,7 @@ def _names(sheet: Sheet, key: str) -> Distinct:
 
 def _realised_rows(sheet: Sheet, log: Log) -> Sheet:
     """Return the rows of realised volume at a point, under any of that variable's names."""
-    variables = _names(sheet, _VARIABLE)
+    variables = _names(sheet, VARIABLE)
     is_realised = np.array([bool(_REALISED.fullmatch(header_key(name))) for name in variables.values])
     is_odd = np.array([_resembles_realised(name) for name in variables.values]) & ~is_realised
     if is_odd.any():
@@ -165,17 +436,3 @@ def _largest_shippers(
     starts = np.flatnonzero(np.diff(point, prepend=-1))
     is_largest = totals == np.maximum.reduceat(totals, starts, axis=0)[point]
     return np.minimum.reduceat(np.where(is_largest, shipper[:, None], shipper_count), starts, axis=0)
-
-
-DATASETS = (
-    Dataset(
-        BY_NAME["pipeline_flows"],
-        "ANP",
-        "daily flows at transport points",
-        (Layout((*POINT_HEADINGS, _VARIABLE), read),),
-        required=True,
-        typical={"flow_mcmd": 0.3},
-        combine=combine,
-        reporter="operator",
-    ),
-)

@@ -4,24 +4,12 @@ from pathlib import Path
 
 from pipeline.brazil.ingest.catalogue import is_sample_file
 from pipeline.brazil.ingest.dataset import some
-from pipeline.brazil.ingest.sample import flow_files, hydrology_files, map_files, series_files
+from pipeline.brazil.ingest.documents import candidates
+from pipeline.brazil.ingest.sample.files import WRITERS
 from pipeline.brazil.ingest.sample.world import invent
-from pipeline.brazil.ingest.walk import candidates
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 
-_WRITERS = (
-    flow_files.flow_files,
-    series_files.price_files,
-    series_files.world_files,
-    series_files.mme_files,
-    series_files.energy_balance_files,
-    series_files.upstream_files,
-    map_files.place_files,
-    map_files.pipeline_files,
-    map_files.plant_files,
-    hydrology_files.hydrology_files,
-)
 _README = """\
 # Synthetic sample
 
@@ -37,7 +25,7 @@ For real data, run `gasmarket download --raw-dir DIR` with another folder.
 def sample_files(seed: int | None = None) -> dict[str, bytes]:
     """Return each file's content by its path."""
     world = invent(seed)
-    return {"README.md": _README.encode()} | {path: data for files in _WRITERS for path, data in files(world)}
+    return {"README.md": _README.encode()} | {path: data for files in WRITERS for path, data in files(world)}
 
 
 def write_sample(folder: Path | str, seed: int | None = None) -> list[Path]:

@@ -1,12 +1,20 @@
-"""MME's monthly series as FGV CERI lays them out. A date names its month, and its day means nothing."""
+"""MME's monthly demand and national balance, and EPE's yearly energy balance.
+
+MME's series are laid out as FGV CERI does it: a date names its month, and its day means nothing.
+EPE's workbook has a sheet a year, whose title names the year.
+"""
+
+import re
 
 import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.brazil.ingest.fields import columns
 from pipeline.brazil.schemas.raw import BY_NAME
+from pipeline.errors import InputError
 from pipeline.io.header import Sheet
 from pipeline.io.read import unused_columns
+from pipeline.names import normalize_name
 
 LDCS = (
     *("algas", "bahiagas", "esgas", "cebgas", "ceg", "ceg_rio", "cegas", "cigas", "comgas", "compagas"),
@@ -50,6 +58,28 @@ def read_balance(sheet: Sheet, log: Log) -> pd.DataFrame:
     return columns(sheet, _BALANCE, log)
 
 
+def read_energy_balance(sheet: Sheet, log: Log) -> pd.DataFrame:
+    """Read the natural gas column of one year's sheet."""
+    rows = columns(sheet, {"conta": "account", "gas_natural": "gas_ktoe:volume"}, log)
+    rows["account"] = rows["account"].map(_account, na_action="ignore")
+    rows["year"] = _year(sheet)
+    return rows[rows["gas_ktoe"].notna()]
+
+
+def _account(label: str) -> str:
+    return normalize_name(label).replace("–", "-")
+
+
+def _year(sheet: Sheet) -> int:
+    in_name = re.search(r"sheet '(\d{4})'$", sheet.label)
+    found = in_name or re.search(r"\b(\d{4})\b.{0,9}tep", normalize_name(" ".join(sheet.titles)))
+    if not found:
+        raise InputError(
+            f"{sheet.label}: its year is not known. Keep the title '2022 - 10³ tep' above the header."
+        )
+    return int(found[1])
+
+
 DATASETS = (
     Dataset(
         BY_NAME["ldc_demand"],
@@ -64,5 +94,12 @@ DATASETS = (
         "monthly national gas balance",
         (Layout(tuple(_BALANCE), read_balance),),
         typical={"domestic_mcmd": 45, "bolivia_mcmd": 20, "non_thermal_mcmd": 50, "thermal_mcmd": 25},
+    ),
+    Dataset(
+        BY_NAME["energy_balance"],
+        "EPE",
+        "national energy balance",
+        (Layout(("conta", "petroleo", "gas_natural"), read_energy_balance),),
+        typical={"gas_ktoe": 500},
     ),
 )

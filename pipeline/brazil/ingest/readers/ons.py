@@ -1,0 +1,111 @@
+"""ONS's generating units, and its daily stored energy (EAR) and natural inflow (ENA) by subsystem."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, some
+from pipeline.brazil.ingest.fields import ceg_core, choose, columns, respell, states
+from pipeline.brazil.schemas.raw import BY_NAME
+from pipeline.errors import InputError
+from pipeline.io.header import Sheet
+from pipeline.names import normalize_name
+
+GAS_FUELS = ("GÁS", "RESÍDUO CICLO COMBINADO", "MULTI-COMBUSTÍVEL GÁS/DIESEL")
+_UNITS = {
+    "nom_usina": "plant",
+    "ceg": "ceg",
+    "id_estado": "state",
+    "nom_agenteproprietario": "owner",
+    "nom_unidadegeradora": "unit",
+    "nom_combustivel": "fuel",
+    "val_potenciaefetiva": "capacity_mw:number",
+    "dat_entradaoperacao": "start:day",
+    "dat_desativacao": "end:day",
+}
+
+_SUBSYSTEMS = {"N": "N", "NE": "NE", "S": "S", "SE": "SE", "SE/CO": "SE", "SECO": "SE"}
+_STORED_ENERGY = {
+    "id_subsistema": "subsystem",
+    "ear_data": "date:day",
+    "ear_max_subsistema": "capacity_mw_months:number",
+    "ear_verif_subsistema_mwmes": "stored_mw_months:number",
+}
+_INFLOWS = {
+    "id_subsistema": "subsystem",
+    "ena_data": "date:day",
+    "ena_bruta_regiao_mwmed": "inflow_mw:number",
+}
+
+
+def read_units(sheet: Sheet, log: Log) -> pd.DataFrame:
+    """Read the units of gas-fired plants."""
+    fuels = {normalize_name(fuel) for fuel in GAS_FUELS}
+    burns_gas = [normalize_name(str(fuel)) in fuels for fuel in sheet.cells("nom_combustivel")]
+    rows = columns(sheet.where(burns_gas), _UNITS, log)
+    return rows.assign(
+        ceg=ceg_core(rows["ceg"]),
+        state=states(sheet, rows["state"]),
+        unit=rows["unit"].str.replace(r"\s+", " ", regex=True),
+        fuel=respell(rows["fuel"], GAS_FUELS),
+    )
+
+
+def combine_units(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
+    """Refuse two editions that differ. The table has no key or date by which to choose between them."""
+    units = merge(dataset, parts, log)
+    if len(units) > max(len(part.frame) for part in parts):
+        raise InputError(
+            f"{some(part.label for part in parts)}: are different editions of one table. Keep the newest."
+        )
+    return units
+
+
+def _read_days(sheet: Sheet, wanted: Mapping[str, str], log: Log) -> pd.DataFrame:
+    rows = columns(sheet, wanted, log)
+    rows["subsystem"] = choose(sheet, rows["subsystem"], _SUBSYSTEMS)
+    is_blank = rows.select_dtypes("number").isna().any(axis=1)
+    if is_blank.any():
+        log.warn(
+            f"{sheet.label}: a value is blank in {is_blank.sum():,} of its rows, from row "
+            f"{rows.index[is_blank][0]}. Those days are left out, and do not count as zero.",
+            effect=0.01 * is_blank.mean(),
+            topic="blank days of hydrology",
+        )
+    return rows[~is_blank]
+
+
+def read_stored_energy(sheet: Sheet, log: Log) -> pd.DataFrame:
+    """Read the stored energy and the capacity of each subsystem on each day."""
+    return _read_days(sheet, _STORED_ENERGY, log)
+
+
+def read_inflows(sheet: Sheet, log: Log) -> pd.DataFrame:
+    """Read the gross inflow of each subsystem on each day."""
+    return _read_days(sheet, _INFLOWS, log)
+
+
+DATASETS = (
+    Dataset(
+        BY_NAME["generating_units"],
+        "ONS",
+        "generating units",
+        (Layout(tuple(_UNITS), read_units),),
+        typical={"capacity_mw": 30},
+        combine=combine_units,
+    ),
+    Dataset(
+        BY_NAME["stored_energy"],
+        "ONS",
+        "daily stored energy by subsystem",
+        (Layout(tuple(_STORED_ENERGY), read_stored_energy),),
+        typical={"stored_mw_months": 20_000, "capacity_mw_months": 35_000},
+    ),
+    Dataset(
+        BY_NAME["inflows"],
+        "ONS",
+        "daily inflow by subsystem",
+        (Layout(tuple(_INFLOWS), read_inflows),),
+        typical={"inflow_mw": 9_000},
+    ),
+)
