@@ -12,6 +12,7 @@ from pipeline.io.limits import MAX_MARKET_CELLS
 from pipeline.market import references
 from pipeline.market.checks import check_market, check_names
 from pipeline.market.contracts import check_contracts
+from pipeline.market.indices import index_values
 from pipeline.market.model import TABLES, Market
 from pipeline.market.network_limits import check_network_limits, resolve_shared_capacities
 from pipeline.market.plants import in_gas_units
@@ -60,7 +61,7 @@ def make_market(
         calendar,
         **tables,
         indices=typed["indices"].reset_index(drop=True),
-        index_values=references.index_values(tables["sources"], typed["indices"], findings),
+        index_values=index_values(tables["sources"], typed["indices"], findings),
         labels=dict(zip(typed["labels"]["name"], typed["labels"]["label"], strict=True)),
         **options,
     )

@@ -82,7 +82,8 @@ def read_market(path: str | Path) -> Market:
     names = {name: files[name].name if name in files else f"{name}.csv" for name in BY_NAME}
     market = make_market(settings, frames, str(folder), names)
     inputs = {file.name: sha256(file) for file in (settings_file, *files.values())}
-    return replace(market, notes=(*notes, *market.notes), inputs=inputs)
+    basis = replace(market.basis, provenance={"read_from": [str(folder.resolve())]})
+    return replace(market, notes=(*notes, *market.notes), inputs=inputs, basis=basis)
 
 
 def _find_files(folder: Path, notes: list[Note]) -> dict[str, Path]:

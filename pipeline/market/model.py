@@ -12,6 +12,7 @@ import pandas as pd
 from pipeline.market.access import Access, Groups, find_access
 from pipeline.market.basis import Basis
 from pipeline.market.calendar import Calendar
+from pipeline.market.indices import IndexRows
 from pipeline.market.table import Table
 from pipeline.names import normalize_name
 from pipeline.schemas.currency import LocalCurrency
@@ -30,6 +31,7 @@ TABLES = (
     "projects",
     "shared_capacities",
 )
+_ROUNDING = 1e-14  # relative
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -243,6 +245,29 @@ class Market:
         """A copy with one numeric column replaced in every period. The values are not validated."""
         changed: dict[str, Any] = {table: self.table(table).with_values(column, values)}
         return replace(self, **changed)
+
+    def with_scaled_indices(self, factors: Mapping[str, np.ndarray]) -> "Market":
+        """Return a copy in which each named index is multiplied by a factor for each period.
+
+        Values from before the horizon stay, so a cost that trails its index feels each factor as late. A
+        source that averages its index over a block has that mean multiplied by the block's mean factor.
+        Where the index moves within a block, this differs a little from the mean of the scaled values, and
+        `index_factor` and `index_rise` take up the difference. Nothing is validated or rebuilt.
+        """
+        rows, shape = self._index_rows, self.index_values.shape
+        by_row = rows.factors(factors)
+        scaled = rows.values * by_row
+        followed = rows.means(scaled, shape, unindexed=0.0)
+        wanted = self.index_values * rows.means(by_row, shape, unindexed=1.0)
+        differs = (followed != 0) & (np.abs(wanted - followed) > _ROUNDING * np.abs(followed))
+        ratio = np.divide(wanted, followed, out=np.ones(shape), where=differs)
+        terms = {column: self.sources[column] * ratio for column in ("index_factor", "index_rise")}
+        sources = replace(self.sources, values={**self.sources.values, **terms})
+        return replace(self, sources=sources, indices=rows.frame.assign(value=scaled), index_values=followed)
+
+    @cached_property
+    def _index_rows(self) -> IndexRows:
+        return IndexRows.of(self.sources, self.indices, self.calendar)
 
     def with_plain_costs(self) -> "Market":
         """The same market with each cost curve given by `cost_usd_mmbtu` and `cost_slope`, with no index."""

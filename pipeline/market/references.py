@@ -8,8 +8,7 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.io.numbers import parse_number
-from pipeline.market.calendar import Calendar
-from pipeline.market.rows import Findings, period_positions, report_repeats
+from pipeline.market.rows import Findings, period_positions
 from pipeline.market.table import Table
 from pipeline.names import normalize_name, suggest
 
@@ -102,49 +101,4 @@ def contract_spans(contracts: Table, frame: pd.DataFrame, findings: Findings) ->
     return contracts
 
 
-def index_values(sources: Table, indices: pd.DataFrame, findings: Findings) -> np.ndarray:
-    """Return each source's price index, lagged and averaged as the source says, as periods by sources."""
-    calendar = findings.calendar
-    dated = indices[indices["period"].notna()]
-    position = period_positions(dated["period"], "indices", findings)
-    report_repeats(dated, position, "indices", findings)
-    undated = indices[indices["period"].isna()]
-    report_repeats(undated, None, "indices", findings)
-    defaults = dict(zip(map(normalize_name, undated["name"]), undated["value"], strict=True))
-    series = dict(
-        zip(zip(map(normalize_name, dated["name"]), position, strict=True), dated["value"], strict=True)
-    )
-    values = np.zeros((calendar.periods, len(sources)))
-    for element, name in enumerate(map(normalize_name, sources.text["index"])):
-        if not name:
-            continue
-        needed = index_periods(
-            calendar,
-            int(sources.default["index_lag"][element]),
-            int(sources.default["index_average"][element]),
-        )
-        own = np.array(
-            [[series.get((name, period), np.nan) for period in block] for block in needed.tolist()]
-        )
-        own = np.where(np.isnan(own), defaults.get(name, np.nan), own)
-        values[:, element] = own.mean(axis=1)
-        if (missing := needed[np.isnan(own)]).size:
-            findings.about(
-                sources,
-                element,
-                f"needs index '{sources.text['index'][element]}' in {calendar.label(missing[0])}. "
-                f"Add that period to {findings.file('indices')}, or a row with a blank period.",
-            )
-    return values
-
-
-def index_periods(calendar: Calendar, lag: int, average: int) -> np.ndarray:
-    """Return, for each period, the positions of the periods whose mean index sets its cost.
-
-    They are the calendar block of `average` periods that holds the period `lag` before. With months, a lag of
-    4 and blocks of 3, February to April all take the mean of October to December.
-    """
-    first = calendar.periods_since_1970
-    lagged = np.arange(calendar.periods) - lag
-    block_start = lagged - (first + lagged) % average
-    return block_start[:, None] + np.arange(average)
+from pipeline.market.indices import index_periods as index_periods  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

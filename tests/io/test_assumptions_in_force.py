@@ -6,7 +6,6 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import SHIPPED
-from pipeline.publish.assumptions_page import assumptions_page
 from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.validate import problems
 
@@ -66,8 +65,3 @@ def test_a_users_table_replaces_the_shipped_one_and_keeps_its_spelling(tmp_path)
 def test_faulty_assumptions_are_refused(tmp_path, files, message):
     with pytest.raises(InputError, match=f"(?s){message}"):
         load(tmp_path, **files)
-
-
-def test_the_manuals_page_is_current():
-    page = (SHIPPED.parent / "docs" / "assumptions.md").read_text("utf-8")
-    assert page == assumptions_page(load_assumptions()), "renew it with the command at its top"

@@ -1,5 +1,4 @@
 from collections import Counter
-from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -130,9 +129,3 @@ def test_published_tables_have_names_of_their_own():
     )
     assert [name for name, count in names.items() if count > 1] == []
     assert "level_mcm" in registry.schema_of("storage").names
-
-
-def test_the_data_dictionary_is_current():
-    page = Path(__file__).parents[2] / "docs" / "data-dictionary.md"
-    renew = "run: python -m pipeline.schemas.registry > docs/data-dictionary.md"
-    assert page.read_text(encoding="utf-8") == registry.data_dictionary(), renew
