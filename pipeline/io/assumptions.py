@@ -1,36 +1,31 @@
 """The assumptions in force: the user's `assumptions/` folder over the shipped one.
 
 Numbers replace the shipped ones row by row. A table replaces the shipped one whole, so rows can be deleted.
-Copies of the released files are first brought up to date, as `upgrade` describes.
+
+A country ships its own through a module `assumptions`, which names a raw `FOLDER` that holds `assumptions/`
+and the schemas of its `TABLES`. Any other file there is a list of numbers.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
+from pipeline.compat.assumptions import edited_numbers, upgraded_tables, without_retired
+from pipeline.countries import COUNTRIES, country_modules
 from pipeline.errors import InputError, listing
+from pipeline.io.assumed_rows import keyed_rows, read_assumed, same_values
 from pipeline.io.files import SHIPPED, sha256
-from pipeline.io.read import TABLE_SUFFIXES, read_table
-from pipeline.io.upgrade import (
-    RELEASED,
-    is_released_copy,
-    keyed_rows,
-    same_values,
-    unedited_numbers,
-    upgrade_table,
-)
+from pipeline.io.read import TABLE_SUFFIXES
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Schema
-from pipeline.schemas.tables.assumptions import IN_FORCE, NUMBERS, TABLES
+from pipeline.schemas.tables.assumptions import IN_FORCE, NUMBERS
 from pipeline.schemas.units import unit_of
 from pipeline.schemas.validate import validate
 
-_TABLES = {schema.name: schema for schema in TABLES}
-_UPGRADED = "released assumptions"  # the topic of the notes on copies that were brought up to date
+_GENERAL_LISTS = ("ensemble",)  # shipped for every country
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +37,7 @@ class Assumptions:
     files: Mapping[str, str]  # label -> sha256
     notes: tuple[Note, ...] = ()
     shipped_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    schemas: Mapping[str, Schema] = field(default_factory=dict)  # of the tables
 
     def number(self, name: str) -> float:
         """Return the value of one assumed number."""
@@ -56,8 +52,8 @@ class Assumptions:
         table = self.table(name)
         if self.tables[name] is self.shipped_tables.get(name):
             return table.head(0)
-        shipped = keyed_rows(self.shipped_tables.get(name, table.head(0)), _TABLES[name])
-        rows = keyed_rows(table, _TABLES[name])
+        shipped = keyed_rows(self.shipped_tables.get(name, table.head(0)), self.schemas[name])
+        rows = keyed_rows(table, self.schemas[name])
         return table.loc[[not same_values(row, shipped.get(key)) for key, row in rows.items()]]
 
     def with_numbers(self, values: Mapping[str, float], source: str) -> "Assumptions":
@@ -65,41 +61,47 @@ class Assumptions:
         rows = pd.DataFrame({"name": list(values), "value": list(values.values()), "unit": None})
         rows = rows.assign(source=source).set_axis(["[assumptions]"] * len(rows))
         notes = list(self.notes)
-        rows = _without_retired(rows, self.numbers, source, notes)
+        rows = without_retired(rows, self.numbers, source, notes)
         return replace(self, numbers=_overlay(self.numbers, rows, source), notes=tuple(notes))
 
     def frame(self) -> pd.DataFrame:
         """List all that is in force, by name, value, unit and source."""
         rows = [(name, shown(row.value), row.unit, row.source) for name, row in self.numbers.iterrows()]
         for name, table in self.tables.items():
-            rows += _cells(_TABLES[name], table)
+            rows += _cells(self.schemas[name], table)
         return pd.DataFrame(rows, columns=IN_FORCE.names, dtype="str")
 
 
-def load_assumptions(raw_dir: Path | str = SHIPPED) -> Assumptions:
-    """Read the shipped assumptions, and over them any in the raw folder's `assumptions/`."""
+def load_assumptions(raw_dir: Path | str = SHIPPED, country: str | None = None) -> Assumptions:
+    """Read a country's shipped assumptions, and over them any in the raw folder's `assumptions/`.
+
+    Without a country, the default one is meant.
+    """
     notes: list[Note] = []
-    shipped = _files(SHIPPED)
-    own = {} if Path(raw_dir).resolve() == SHIPPED.resolve() else _files(Path(raw_dir))
-    shipped_tables = {name: _read(shipped[name], schema, notes) for name, schema in _TABLES.items()}
-    tables = dict(shipped_tables)
-    for name in (name for name in _TABLES if name in own):
-        tables[name] = _respelt(own[name], _TABLES[name], tables[name], notes)
-    hubs = {normalize_name(hub) for hub in tables["hub_fees"]["hub"]}
-    dropped_hubs = {normalize_name(hub) for hub in shipped_tables["hub_fees"]["hub"]} - hubs
-    upgraded = set()
-    for name in (name for name in _TABLES if name in own):
-        table = _up_to_date(tables[name], shipped_tables[name], _TABLES[name], own[name], dropped_hubs, notes)
-        if table is not None:
-            tables[name] = table
-            upgraded.add(name)
-    lists = {stem: path for stem, path in shipped.items() if stem not in _TABLES}
-    numbers = pd.concat(_read(path, NUMBERS, notes).assign(file=stem) for stem, path in lists.items())
-    numbers = _overlay_files(numbers.set_index("name"), own, notes)
+    module = country_modules("assumptions").get(country or next(iter(COUNTRIES)))
+    schemas = {schema.name: schema for schema in getattr(module, "TABLES", ())}
+    shipped = {stem: path for stem, path in _files(SHIPPED).items() if stem in _GENERAL_LISTS}
+    shipped = dict(sorted((shipped | (_files(module.FOLDER) if module else {})).items()))
+    shipped_folders = (SHIPPED.resolve(), getattr(module, "FOLDER", SHIPPED).resolve())
+    own = {} if Path(raw_dir).resolve() in shipped_folders else _files(Path(raw_dir))
+
+    shipped_tables = {name: read_assumed(shipped[name], schema, notes) for name, schema in schemas.items()}
+    own_tables = {
+        name: _respelt(own[name], schema, shipped_tables[name], notes)
+        for name, schema in schemas.items()
+        if name in own
+    }
+    upgraded = upgraded_tables(own_tables, shipped_tables, schemas, own, notes)
+
+    lists = {stem: path for stem, path in shipped.items() if stem not in schemas}
+    numbers = pd.concat(read_assumed(path, NUMBERS, notes).assign(file=stem) for stem, path in lists.items())
+    numbers = _overlay_files(numbers.set_index("name"), own, schemas, notes)
+
     used = [path for stem, path in shipped.items() if stem in lists or stem in upgraded or stem not in own]
     files = {f"shipped/assumptions/{path.name}": sha256(path) for path in used}
     files |= {f"assumptions/{path.name}": sha256(path) for path in own.values()}
-    return Assumptions(numbers, tables, files, tuple(notes), shipped_tables)
+    tables = shipped_tables | own_tables | upgraded
+    return Assumptions(numbers, tables, files, tuple(notes), shipped_tables, schemas)
 
 
 def _files(raw_dir: Path) -> dict[str, Path]:
@@ -113,14 +115,9 @@ def _files(raw_dir: Path) -> dict[str, Path]:
     return found
 
 
-def _read(path: Path, schema: Schema, notes: list[Note]) -> pd.DataFrame:
-    frame = validate(read_table(path, schema, notes), schema, str(path))
-    return frame.assign(source=frame["source"].fillna(f"assumed in {path.name}"))
-
-
 def _respelt(path: Path, schema: Schema, shipped: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Read the user's table, with each name that the shipped table has too spelt as it is there."""
-    table = _read(path, schema, notes)
+    table = read_assumed(path, schema, notes)
     for name in (column.name for column in schema.columns if column.kind == "text"):
         spelling = {normalize_name(cell): cell for cell in shipped[name].dropna()}
         known = table[name].map(normalize_name, na_action="ignore").map(spelling)
@@ -128,81 +125,22 @@ def _respelt(path: Path, schema: Schema, shipped: pd.DataFrame, notes: list[Note
     return validate(table, schema, str(path))
 
 
-def _up_to_date(
-    own: pd.DataFrame,
-    today: pd.DataFrame,
-    schema: Schema,
-    path: Path,
-    dropped_hubs: set[str],
-    notes: list[Note],
-) -> pd.DataFrame | None:
-    """Return the user's copy of a released table with today's changes, or None if it needs none."""
-    if not (released_path := RELEASED / f"{schema.name}.csv").exists():
-        return None
-    released = _read(released_path, schema, [])
-    editions = (keyed_rows(own, schema), keyed_rows(released, schema), keyed_rows(today, schema))
-    if not is_released_copy(*editions):
-        return None
-    upgrade = upgrade_table(*editions, dropped=dropped_hubs)
-    changes = [
-        f"{verb} {', '.join(names)}"
-        for verb, names in (("updated", upgrade.replaced), ("added", upgrade.added))
-        if names
-    ]
-    if not changes:
-        return None
-    notes.append(_upgrade_note(path, "; ".join(changes)))
-    return validate(upgrade.table.astype(today.dtypes), schema, str(path))
-
-
-def _upgrade_note(path: Path, changes: str) -> Note:
-    message = (
-        f"assumptions/{path.name} was copied from an earlier version. Your edits are kept, and the rest "
-        f"follows this version: {changes}. To take charge of every row, move the file away, run "
-        "`gasmarket init` again, and repeat your edits in the new copy."
-    )
-    return Note("assumptions", "info", message, topic=_UPGRADED)
-
-
-@cache
-def _released_numbers() -> pd.DataFrame:
-    paths = (path for path in sorted(RELEASED.glob("*.csv")) if path.stem not in _TABLES)
-    return pd.concat(_read(path, NUMBERS, []) for path in paths)
-
-
-def _without_retired(
-    rows: pd.DataFrame, numbers: pd.DataFrame, where: str, notes: list[Note]
+def _overlay_files(
+    numbers: pd.DataFrame, own: Mapping[str, Path], tables: Collection[str], notes: list[Note]
 ) -> pd.DataFrame:
-    """Drop, with a warning, the rows that set a released number which the model no longer has."""
-    names = rows["name"].map(normalize_name)
-    unknown = ~names.isin(numbers.index.map(normalize_name))
-    if not unknown.any():
-        return rows
-    retired = unknown & names.isin(_released_numbers()["name"])
-    for name in rows.loc[retired, "name"]:
-        message = f"'{name}' ({where}) is no longer part of the model, so it has no effect. Remove it."
-        notes.append(Note("assumptions", "warning", message, 0.05, _UPGRADED))
-    return rows[~retired]
-
-
-def _overlay_files(numbers: pd.DataFrame, own: Mapping[str, Path], notes: list[Note]) -> pd.DataFrame:
     """Lay the user's numbers over the shipped. An unchanged copy of a row never hides a changed one."""
     shipped = {normalize_name(name): value for name, value in numbers["value"].items()}
-    today = numbers.reset_index()
+    today = numbers
     changed: dict[str, str] = {}
-    for stem, path in ((stem, path) for stem, path in own.items() if stem not in _TABLES):
+    for stem, path in ((stem, path) for stem, path in own.items() if stem not in tables):
         try:
-            rows = _read(path, NUMBERS, notes)
+            rows = read_assumed(path, NUMBERS, notes)
         except InputError as error:
             if stem in set(numbers["file"]):
                 raise
-            hint = suggest(path.stem, _TABLES)
+            hint = suggest(path.stem, tables)
             raise InputError(f"{error}\nIf this file is one of the tables, rename it. {hint}") from None
-        unedited = unedited_numbers(rows, _released_numbers(), today)
-        outdated = rows[unedited & (rows["value"] != rows["name"].map(shipped))]
-        if len(outdated):
-            notes.append(_upgrade_note(path, f"updated {', '.join(outdated['name'])}"))
-        rows = _without_retired(rows[~unedited], numbers, path.name, notes)
+        rows = edited_numbers(rows, today, path, notes)
         _overlay(numbers, rows, str(path))  # refuses faults in unchanged rows too
         rows = rows[rows["value"] != rows["name"].map(normalize_name).map(shipped)]
         for name in rows["name"]:

@@ -11,23 +11,33 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.errors import InputError, listing
-from pipeline.io.body import Distinct
-from pipeline.io.date_forms import read_period, read_year, why_no_period
-from pipeline.io.date_order import (
+from pipeline.io.dates import (
     Frequency,
     Span,
     date_order,
+    read_period,
+    read_year,
     swapped_by_spreadsheet,
     two_readings,
     why_ambiguous,
     why_assumed,
+    why_no_period,
     why_swapped,
 )
-from pipeline.io.header import Sheet
 from pipeline.io.limits import check_expansion
-from pipeline.io.number_arrays import READ, Readings, marks_among, read_cells, usual_marks
-from pipeline.io.numbers import BLANKS, read_number, why_unread
-from pipeline.names import counted, normalize_name, suggest
+from pipeline.io.numbers import (
+    BLANKS,
+    READ,
+    Readings,
+    marks_among,
+    read_cells,
+    read_number,
+    usual_marks,
+    why_unread,
+)
+from pipeline.io.sheet import Distinct, Sheet
+from pipeline.messages import Message, say, say_count
+from pipeline.names import normalize_name, suggest
 from pipeline.schemas.schema import Column
 
 DTYPES = {"text": "str", "number": "float64", "integer": "int64", "date": "datetime64[s]", "boolean": "bool"}
@@ -94,7 +104,7 @@ def typed(
     frequency: Frequency = None,
     horizon: Span | None = None,
     dash_is_zero: Collection[str] = (),
-    warnings: list[str] | None = None,
+    warnings: list[Message] | None = None,
 ) -> pd.DataFrame:
     """Return the columns, given by their keys in the sheet, indexed by row number. Absent ones are blank.
 
@@ -124,10 +134,9 @@ def typed(
             data[column.name] = _converted(sheet, key, column, others[key], convert, faults)
     faults.refuse_any()
     if warnings is not None:
-        dashes = f"read a dash as zero in {counted(dash_count, 'cell')}." if dash_count else ""
-        marks_assumed = "" if table_marks else _round_decimal(sheet, readings)
-        assumed = (date_reader.assumption(), dashes, marks_assumed)
-        warnings += [f"{sheet.label}: {text}" for text in assumed if text]
+        warnings += date_reader.assumptions(sheet)
+        warnings += _dashes_read(sheet, dash_count)
+        warnings += [] if table_marks else _round_decimal(sheet, readings)
     return pd.DataFrame(data, index=pd.Index(sheet.numbers, dtype="int64"), copy=False)
 
 
@@ -138,16 +147,33 @@ def _readings(sheet: Sheet, key: str, column: Column) -> Readings:
     return readings.as_whole() if column.kind == "integer" else readings
 
 
-def _round_decimal(sheet: Sheet, readings: Mapping[str, Readings]) -> str:
-    """Word a warning if the separator alone made a decimal of a cell such as `3,000`, or else return ""."""
+def _dashes_read(sheet: Sheet, count: int) -> list[Message]:
+    message = say_count(
+        "dash_read_as_zero",
+        "{file}: read a dash as zero in {count:,} cell.",
+        "{file}: read a dash as zero in {count:,} cells.",
+        count,
+        file=sheet.place,
+    )
+    return [message] if count else []
+
+
+def _round_decimal(sheet: Sheet, readings: Mapping[str, Readings]) -> list[Message]:
+    """Word a warning if the separator alone made a decimal of a cell such as `3,000`."""
     for key, found in readings.items():
         for row in np.flatnonzero(found.as_thousands % 10 == 0)[:1]:
-            cell = as_text(sheet.cell(row, sheet.keys.index(key)))
-            return (
-                f"'{cell}' in row {sheet.numbers[row]} was read as {found.value[row]:g}. "
-                f"If you meant {found.as_thousands[row]:.0f}, write numbers without a thousands mark."
+            message = say(
+                "cell_read_as_decimal",
+                "{file}: '{cell}' in row {row} was read as {value:g}. If you meant {whole:.0f}, write "
+                "numbers without a thousands mark.",
+                file=sheet.place,
+                cell=as_text(sheet.cell(row, sheet.keys.index(key))),
+                row=sheet.numbers[row],
+                value=found.value[row],
+                whole=found.as_thousands[row],
             )
-    return ""
+            return [message]
+    return []
 
 
 def _numbers(
@@ -208,11 +234,11 @@ class _DateReader:
             return day
         return None if normalize_name(str(cell)) in BLANKS else _Unread(why_no_period(cell))
 
-    def assumption(self) -> str:
+    def assumptions(self, sheet: Sheet) -> list[Message]:
         if self._order.certainty != "assumed":
-            return ""
+            return []
         example = next(filter(two_readings, self._cells), None)
-        return why_assumed(example, self._order.month_first) if example else ""
+        return [why_assumed(example, self._order.month_first, sheet.place)] if example else []
 
 
 def _word(column: Column, cell: Any) -> bool | str | None:

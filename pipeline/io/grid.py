@@ -4,16 +4,20 @@ import csv
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property, lru_cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from pipeline.errors import InputError
 from pipeline.io.decode import PlainText, decode, plain_text
-from pipeline.io.limits import check_rows, check_unclean_text
-from pipeline.io.parquet_cells import PARQUET_MARK, parquet_rows
+from pipeline.io.limits import check_cells, check_expansion, check_rows, check_unclean_text
 from pipeline.io.workbook import WORKBOOK_MARKS, sheets
 from pipeline.io.workbook.worksheet import Merge
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 
 Row = list[Any]  # text, or a workbook's or Parquet's own numbers and dates; a blank cell is ""
@@ -30,17 +34,32 @@ _LINE = re.compile(r".*\n")
 csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))
 
 
+_PARQUET_MARK = b"PAR1"
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The cells of one sheet. Of a large text, only the first rows are split until `whole` is called."""
 
-    label: str  # the file, and the sheet if it has several
+    file: str
     rows: list[Row]
     separator: str = ""  # empty unless the file is text
     ended: bool = True  # False if the text stops without a line end
     first: int = 1  # the number by which users know the first row
     text: PlainText | None = None  # the whole file, if `rows` holds only its start
     merges: Sequence[Merge] = ()
+    worksheet: str | None = None  # its name, if the file has several
+
+    @cached_property
+    def label(self) -> str:
+        """The file, and the sheet if it has several, as errors name them."""
+        return str(self.place(self.file))
+
+    def place(self, file: str) -> Message | str:
+        """Name the sheet in a note, which calls its file `file`."""
+        if self.worksheet is None:
+            return file
+        return say("sheet_of_file", "{file}, sheet '{sheet}'", file=file, sheet=self.worksheet)
 
     @cached_property
     def headings(self) -> list[set[str]]:
@@ -82,10 +101,12 @@ def grids(data: bytes, label: str, known: Container[str], *, head: bool = False)
     """
     most_rows = HEAD_ROWS if head else None
     if data.startswith(WORKBOOK_MARKS):
-        for sheet in sheets(data, label):
-            yield Grid(sheet.name, sheet.rows[:most_rows], merges=sheet.merges)
-    elif data.startswith(PARQUET_MARK):
-        yield Grid(label, parquet_rows(data, label, most_rows), first=0)
+        found = sheets(data, label)
+        for sheet in found:
+            name = sheet.name if len(found) > 1 else None
+            yield Grid(label, sheet.rows[:most_rows], merges=sheet.merges, worksheet=name)
+    elif data.startswith(_PARQUET_MARK):
+        yield Grid(label, _parquet_rows(data, label, most_rows), first=0)
     elif head:
         lines = _first_lines(data, label)
         separator = _separator(lines, known)
@@ -148,3 +169,53 @@ def _text_rows(text: str, separator: str, label: str) -> list[Row]:
             "Close it or, if the file is cut off, get it again."
         )
     return rows
+
+
+def _parquet_rows(data: bytes, label: str, most_rows: int | None) -> list[Row]:
+    """Return a Parquet file's column names as a first row, then its rows or the first `most_rows` of them."""
+    try:
+        metadata = pq.read_metadata(pa.BufferReader(data))
+        _check_parquet_size(metadata, label)
+        # As dictionaries, long texts that repeat are held once.
+        names = [metadata.schema.column(place).path for place in range(metadata.num_columns)]
+        file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names)
+        if most_rows is None:
+            table = file.read()
+        else:
+            table = pa.Table.from_batches(list(islice(file.iter_batches(most_rows), 1)), file.schema_arrow)
+        columns = [_parquet_cells(column) for column in table.columns]
+        return [list(table.column_names), *map(list, zip(*columns, strict=True))]
+    except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
+        raise InputError(
+            f"{label}: this Parquet file is cut off or damaged ({error}). Save it again."
+        ) from None
+
+
+def _check_parquet_size(metadata: pq.FileMetaData, label: str) -> None:
+    groups = [metadata.row_group(place) for place in range(metadata.num_row_groups)]
+    chunks = [group.column(place) for group in groups for place in range(group.num_columns)]
+    check_cells(sum(chunk.num_values for chunk in chunks), label)
+    check_rows(metadata.num_rows, label)
+    check_expansion(sum(chunk.total_uncompressed_size for chunk in chunks), label)
+
+
+def _parquet_cells(column: pa.ChunkedArray) -> list[Any]:
+    if getattr(column.type, "extension_name", "") == "pandas.period":
+        return list(column.to_pandas().astype("str").fillna(""))
+    if column.type == "float32":  # by way of text, so that 0.1 stays 0.1
+        column = column.cast("string").cast("float64")
+    if not pa.types.is_dictionary(column.type):
+        return [_plain_cell(cell) for cell in column.to_pylist()]
+    cells = []
+    for chunk in column.chunks:
+        values = [_plain_cell(cell) for cell in chunk.dictionary.to_pylist()]
+        cells += ["" if code is None else values[code] for code in chunk.indices.to_pylist()]
+    return cells
+
+
+def _plain_cell(cell: Any) -> Any:
+    if cell is None or cell != cell:
+        return ""
+    if isinstance(cell, Decimal):
+        return float(cell)
+    return str(cell) if isinstance(cell, list | dict) else cell

@@ -14,7 +14,7 @@ from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 from pipeline.schemas.schema import Column, Schema
 
-CRS = "EPSG:4674"  # SIRGAS 2000, Brazil's official datum
+CRS = "EPSG:4674"  # SIRGAS 2000: the datum of shapes that name none
 ARROW_TYPES = {
     "text": pa.string(),
     "number": pa.float64(),

@@ -1,7 +1,6 @@
 """Reading a user's table against its schema, however it was saved."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +8,13 @@ import pandas as pd
 
 from pipeline.errors import InputError, listing
 from pipeline.io.cells import CellFaults, as_text, typed
-from pipeline.io.date_order import Frequency, Span
+from pipeline.io.dates import Frequency, Span
 from pipeline.io.grid import Grid, Row, grids, header_key
-from pipeline.io.header import Sheet, find_header, misspelt, table_at
 from pipeline.io.limits import check_size, within_memory
+from pipeline.io.sheet import Sheet, find_header, misspelt, table_at
 from pipeline.io.workbook.worksheet import FailedCell
-from pipeline.names import counted, suggest
+from pipeline.messages import Message, say, say_count
+from pipeline.names import suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column, Schema
 
@@ -51,26 +51,35 @@ def _read_table(
         raise InputError(f"{path}: is empty. Its first row should name the columns: {', '.join(required)}.")
     check_headings(sheet, columns, required)
     _refuse_failed_cells(sheet, [key for key, column in columns.items() if column.kind == "text"])
-    assumed: list[str] = []
+    assumed: list[Message] = []
     frame = typed(sheet, columns, frequency=frequency, horizon=horizon, warnings=assumed)
     if notes is not None:
         passed_over = unused_columns(sheet, columns) + skipped_rows(sheet)
-        passed_over += [f"{label}: this sheet was not read." for label in other_sheets]
-        said = [Note(schema.name, "warning", text, _PASSED_OVER_EFFECT) for text in passed_over]
-        said += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in assumed]
-        said += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in possible_cut(sheet, columns)]
-        said += [
+        for other in other_sheets:
+            passed_over.append(
+                say("sheet_not_read", "{file}: this sheet was not read.", file=other.place(path.name))
+            )
+        doubts = assumed + possible_cut(sheet, columns)
+        notes += [Note(schema.name, "warning", text, _PASSED_OVER_EFFECT) for text in passed_over]
+        notes += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in doubts]
+        notes += [
             Note(schema.name, "warning", text, DOUBT_EFFECT, "words read as blank")
             for text in _words_read_as_blank(sheet, columns, frame)
         ]
         if sheet.titles:
-            titles = " / ".join(sheet.titles)[:200]
-            said.append(Note(schema.name, "info", f"{path}: skipped what lies above the header: '{titles}'."))
-        notes += [replace(note, text=note.message.replace(str(path), path.name)) for note in said]
+            message = say(
+                "titles_skipped",
+                "{file}: skipped what lies above the header: '{titles}'.",
+                file=path.name,
+                titles=" / ".join(sheet.titles)[:200],
+            )
+            notes.append(Note(schema.name, "info", message))
     return frame
 
 
-def _words_read_as_blank(sheet: Sheet, columns: Mapping[str, Column], frame: pd.DataFrame) -> Iterator[str]:
+def _words_read_as_blank(
+    sheet: Sheet, columns: Mapping[str, Column], frame: pd.DataFrame
+) -> Iterator[Message]:
     """Report each column of numbers in which a word such as `NA` was taken for an empty cell.
 
     R and databases write their empty cells so. But someone who types it may mean "not known", and a blank
@@ -83,17 +92,27 @@ def _words_read_as_blank(sheet: Sheet, columns: Mapping[str, Column], frame: pd.
         shows_something = np.array([bool(as_text(value)) for value in cells.values], dtype=bool)[cells.codes]
         rows = np.flatnonzero(shows_something & frame[column.name].isna().to_numpy())
         if len(rows):
-            word = as_text(cells.values[cells.codes[rows[0]]])
-            more = f", as in {counted(len(rows) - 1, 'other row')}" if len(rows) > 1 else ""
-            yield (
-                f"{sheet.label}, row {sheet.numbers[rows[0]]}: '{word}' in {column.name} is read as "
-                f"blank{more}. A blank limit is unlimited, and any other blank takes its default. "
-                "Empty the cell if you mean that, or give a number."
+            others = say_count(
+                "as_in_other_rows",
+                ", as in {count:,} other row",
+                ", as in {count:,} other rows",
+                len(rows) - 1,
+            )
+            yield say(
+                "word_read_as_blank",
+                "{file}, row {row}: '{word}' in {column} is read as blank{others}. A blank limit is "
+                "unlimited, and any other blank takes its default. Empty the cell if you mean that, or give "
+                "a number.",
+                file=sheet.place,
+                row=sheet.numbers[rows[0]],
+                word=as_text(cells.values[cells.codes[rows[0]]]),
+                column=column.name,
+                others=others if len(rows) > 1 else "",
             )
 
 
-def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[str]]:
-    """Return the table with the most known headings, and the labels of other sheets that have as many."""
+def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[Grid]]:
+    """Return the table with the most known headings, and the other sheets that have as many."""
     check_size(path)
     found = list(grids(path.read_bytes(), str(path), known)) or [Grid(str(path), [])]
     headers = [find_header(grid, known) for grid in found]
@@ -101,7 +120,7 @@ def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[str]]:
     (grid, top), *others = [
         (grid, top) for grid, (count, top) in zip(found, headers, strict=True) if count == most
     ]
-    return table_at(grid, top), [other.label for other, _ in others]
+    return table_at(grid, top, path.name), [other for other, _ in others]
 
 
 def _refuse_failed_cells(sheet: Sheet, keys: list[str]) -> None:
@@ -118,7 +137,7 @@ def _refuse_failed_cells(sheet: Sheet, keys: list[str]) -> None:
     faults.refuse_any()
 
 
-def possible_cut(sheet: Sheet, columns: Mapping[str, Column]) -> list[str]:
+def possible_cut(sheet: Sheet, columns: Mapping[str, Column]) -> list[Message]:
     """Return a sentence if the text stops inside a number or a date, whose last digits may then be lost."""
     if sheet.ended or not len(sheet) or max(sheet.remarks, default=0) > sheet.numbers[-1]:
         return []
@@ -126,10 +145,15 @@ def possible_cut(sheet: Sheet, columns: Mapping[str, Column]) -> list[str]:
     cell = as_text(sheet.cell(len(sheet) - 1, len(sheet.header) - 1))
     if last_column is None or not cell[-1:].isdigit() or (last_column.kind == "text" and cell[0].isalpha()):
         return []
-    return [
-        f"{sheet.label}, row {sheet.numbers[-1]}: the file stops at '{cell}' with no line end, so it may be "
-        "cut off. Check that value. A line end after it removes this warning."
-    ]
+    message = say(
+        "file_may_be_cut",
+        "{file}, row {row}: the file stops at '{cell}' with no line end, so it may be cut off. Check that "
+        "value. A line end after it removes this warning.",
+        file=sheet.place,
+        row=sheet.numbers[-1],
+        cell=cell,
+    )
+    return [message]
 
 
 def check_headings(sheet: Sheet, known: Collection[str], required: Collection[str]) -> None:
@@ -149,27 +173,41 @@ def heading_problems(header: Row, known: Collection[str], required: Collection[s
     problems = [f"column '{heading}' is not known. Did you mean '{near}'?" for heading, near in meant.items()]
     for key in absent:
         if key in required and key not in meant.values():
-            near = str(suggest(key, unknown))
-            hint = near.replace("Did you mean", "Is it") if near.endswith("?") else "Add it."
+            nearest = suggest(key, unknown).values.get("name")
+            hint = "Add it." if nearest is None else f"Is it '{nearest}'?"
             problems.append(f"column '{key}' is missing. {hint}")
     return problems + [f"column '{key}' appears twice. Keep one." for key in known if keys.count(key) > 1]
 
 
-def unused_columns(sheet: Sheet, known: Collection[str]) -> list[str]:
+def unused_columns(sheet: Sheet, known: Collection[str]) -> list[Message]:
     """Return a sentence for each column that holds something and was not read, up to a limit."""
     unused = sheet.body.filled([place for place, key in enumerate(sheet.keys) if key not in known])
+    headings = [as_text(sheet.header[place]) or place + 1 for place in unused[:_MOST_UNUSED]]
     sentences = [
-        f"{sheet.label}: column '{as_text(sheet.header[place]) or place + 1}' is not used."
-        for place in unused[:_MOST_UNUSED]
+        say("column_not_used", "{file}: column '{column}' is not used.", file=sheet.place, column=heading)
+        for heading in headings
     ]
-    if len(unused) > _MOST_UNUSED:
-        sentences.append(f"{sheet.label}: {len(unused) - _MOST_UNUSED:,} more columns are not used.")
+    if more := len(unused) - len(headings):
+        sentences.append(
+            say(
+                "more_columns_not_used",
+                "{file}: {more:,} more columns are not used.",
+                file=sheet.place,
+                more=more,
+            )
+        )
     return sentences
 
 
-def skipped_rows(sheet: Sheet) -> list[str]:
+def skipped_rows(sheet: Sheet) -> list[Message]:
     """Return a sentence for each row that was set aside as a footnote, a total or the like."""
     return [
-        f"{sheet.label}, row {number}: skipped, since it is not a row of data: '{text[:100]}'."
+        say(
+            "row_not_data",
+            "{file}, row {row}: skipped, since it is not a row of data: '{text}'.",
+            file=sheet.place,
+            row=number,
+            text=text[:100],
+        )
         for number, text in sheet.remarks.items()
     ]

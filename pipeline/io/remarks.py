@@ -6,7 +6,7 @@ Each rule asks for something that no row of data has, and every row that is skip
 import math
 import re
 
-from pipeline.io.date_forms import read_period
+from pipeline.io.dates import read_period
 from pipeline.io.grid import Row
 from pipeline.io.numbers import read_number
 from pipeline.names import normalize_name

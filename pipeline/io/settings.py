@@ -24,8 +24,8 @@ from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PlainValidator, V
 from pydantic.fields import FieldInfo
 
 from pipeline.errors import InputError, listing
+from pipeline.io.dates import parse_period
 from pipeline.io.numbers import parse_number
-from pipeline.io.periods import parse_period
 from pipeline.names import normalize_name, suggest
 
 _T = TypeVar("_T")

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import InputError
-from pipeline.io.date_order import date_order, two_readings, why_assumed
+from pipeline.io.dates import date_order, two_readings, why_assumed
 from pipeline.io.decode import decode
 from pipeline.io.limits import MAX_SETTINGS_BYTES, check_size
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 _SETTING = re.compile(r"(\s*)([^\s=#\"'\[][^=#\"']*?)\s*=\s*(.*?)\s*(#.*)?")
@@ -33,9 +34,8 @@ def read_toml(path: Path | str, notes: list[Note] | None = None) -> dict[str, An
     settings, decimals = _parse(text.split("\n"), path)
     if notes is not None:
         if not text.strip():
-            notes.append(
-                Note(path.name, "warning", f"{path.name} is empty, so it sets nothing.", _DOUBT_EFFECT)
-            )
+            message = say("settings_file_empty", "{file} is empty, so it sets nothing.", file=path.name)
+            notes.append(Note(path.name, "warning", message, _DOUBT_EFFECT))
         notes += _doubtful_numbers(decimals, text, path.name)
         notes += _doubtful_dates(list(_texts(settings)), path.name)
     return settings
@@ -71,9 +71,15 @@ def _doubtful_numbers(decimals: set[str], text: str, name: str) -> Iterator[Note
     for line_number, line in enumerate(text.split("\n"), 1):
         for typed in _POINT_AND_THREE_DIGITS.findall(line.partition(" #")[0]):
             if typed in decimals:
-                message = (
-                    f"{name}, line {line_number}: {typed} was read as {float(typed):g}, since a point is "
-                    f"the decimal mark here. If you meant {typed.replace('.', '')}, write that."
+                message = say(
+                    "setting_read_as_decimal",
+                    "{file}, line {line}: {typed} was read as {value:g}, since a point is the decimal mark "
+                    "here. If you meant {whole}, write that.",
+                    file=name,
+                    line=line_number,
+                    typed=typed,
+                    value=float(typed),
+                    whole=typed.replace(".", ""),
                 )
                 if typed.endswith("0"):
                     yield Note(name, "warning", message, _THOUSANDS_EFFECT)
@@ -84,7 +90,7 @@ def _doubtful_numbers(decimals: set[str], text: str, name: str) -> Iterator[Note
 def _doubtful_dates(texts: list[str], name: str) -> Iterator[Note]:
     if date_order(texts).certainty != "sure":
         for text in dict.fromkeys(filter(two_readings, texts)):
-            yield Note(name, "warning", f"{name}: {why_assumed(text, month_first=False)}", _DOUBT_EFFECT)
+            yield Note(name, "warning", why_assumed(text, month_first=False, file=name), _DOUBT_EFFECT)
 
 
 def _texts(value: Any) -> Iterator[str]:

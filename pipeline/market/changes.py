@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.io.date_forms import names_month
-from pipeline.io.periods import parse_period
+from pipeline.io.dates import names_month, parse_period
 from pipeline.io.settings import choice, count, mapping, match_keys, number, text
 from pipeline.market.paths import DatedPath, path_from_series, path_from_sheet
 from pipeline.market.period_rows import Moment

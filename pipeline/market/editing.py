@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.io.periods import parse_periods
+from pipeline.io.dates import parse_periods
 from pipeline.market.build import make_market
 from pipeline.market.changes import Addition, Override, read_addition, read_override
 from pipeline.market.model import Market

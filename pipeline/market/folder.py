@@ -9,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from pipeline.errors import InputError
-from pipeline.io.date_forms import names_month
+from pipeline.io.dates import names_month
 from pipeline.io.files import atomic_write, sha256
 from pipeline.io.read import TABLE_SUFFIXES, read_table
 from pipeline.io.toml import read_toml

@@ -11,13 +11,13 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.io.cells import as_text, typed
+from pipeline.io.dates import parse_periods
 from pipeline.io.files import sha256
-from pipeline.io.grid import HEAD_ROWS, Grid, grids, header_key
-from pipeline.io.header import Sheet, find_header, table_at
+from pipeline.io.grid import HEAD_ROWS, grids, header_key
 from pipeline.io.limits import check_size
-from pipeline.io.periods import parse_periods
 from pipeline.io.read import possible_cut, skipped_rows
 from pipeline.io.settings import match_keys
+from pipeline.io.sheet import Sheet, find_header, table_at
 from pipeline.market.calendar import Calendar
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.schema import Column
@@ -98,7 +98,7 @@ def path_from_sheet(settings: Mapping[str, Any], where: str, folder: Path) -> Da
     rows = rows.dropna()
     label = f"'{given['column']}' of {file.name}"
     path = _in_date_order(label, list(rows["date"].dt.date), list(rows["value"]), sheet.label)
-    plain_remarks = tuple(remark.replace(str(file), file.name) for remark in remarks)
+    plain_remarks = tuple(str(remark).replace(str(file), file.name) for remark in remarks)
     return DatedPath(label, path.dates, path.values, file, sha256(file), plain_remarks)
 
 
@@ -118,7 +118,7 @@ def _find_sheet(file: Path, column: str, sheet_name: str | None) -> Sheet:
     key = header_key(column)
     sheets = list(grids(file.read_bytes(), str(file), {key, *_DATE_HEADINGS}))
     if sheet_name is not None and len(sheets) > 1:
-        names = [_sheet_name(grid, file) for grid in sheets]
+        names = [str(grid.worksheet) for grid in sheets]
         sheets = [
             g for g, n in zip(sheets, names, strict=True) if normalize_name(n) == normalize_name(sheet_name)
         ]
@@ -130,16 +130,12 @@ def _find_sheet(file: Path, column: str, sheet_name: str | None) -> Sheet:
         headings = [cell for cell in cells if isinstance(cell, str) and cell[:1].isalpha()]
         raise InputError(f"{file} has no column '{column}'. {suggest(column, headings)}")
     if len(holding) > 1:
-        names = [_sheet_name(grid, file) for grid in holding]
+        names = [str(grid.worksheet) for grid in holding]
         raise InputError(f"{file}: '{column}' is on the sheets {', '.join(names)}. Choose one with `sheet`.")
     _, top = find_header(holding[0], {key, *_DATE_HEADINGS})
     if key not in (header_key(str(cell)) for cell in holding[0].rows[top]):
         _, top = find_header(holding[0], {key})
-    return table_at(holding[0], top)
-
-
-def _sheet_name(grid: Grid, file: Path) -> str:
-    return grid.label.removeprefix(f"{file}, sheet ").strip("'")
+    return table_at(holding[0], top, file.name)
 
 
 def _date_key(sheet: Sheet, value_key: str, asked: str | None) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.io.date_order import possible_months
+from pipeline.io.dates import possible_months
 from pipeline.market.calendar import Calendar
 from pipeline.market.table import Table
 from pipeline.names import normalize_name, suggest

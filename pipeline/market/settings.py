@@ -6,9 +6,8 @@ from datetime import date, timedelta
 from typing import Any
 
 from pipeline.errors import InputError
-from pipeline.io.date_order import possible_months
+from pipeline.io.dates import parse_period, possible_months
 from pipeline.io.numbers import parse_number
-from pipeline.io.periods import parse_period
 from pipeline.io.settings import match_keys
 from pipeline.market.calendar import ADJECTIVES, FREQUENCIES, MONTHS_PER_PERIOD, Calendar
 from pipeline.names import normalize_name, suggest

@@ -3,24 +3,24 @@
 import importlib
 import pkgutil
 from functools import cache
-from types import ModuleType
 
 from pipeline.countries import country_modules
 from pipeline.schemas import notes, tables
 from pipeline.schemas.schema import Schema
 
 
-def _modules() -> dict[str, ModuleType]:
-    """Import the general modules of schemas, and those in each country's package `schemas`."""
-    packages = (tables, *country_modules("schemas").values())
-    homes = {found.name: package for package in packages for found in pkgutil.iter_modules(package.__path__)}
-    return {name: importlib.import_module(f"{homes[name].__name__}.{name}") for name in sorted(homes)}
-
-
 @cache
 def groups() -> dict[str, tuple[Schema, ...]]:
-    """The schemas of each module in `pipeline.schemas.tables`, and that of the notes."""
-    return {name: tuple(module.SCHEMAS) for name, module in _modules().items()} | {"notes": (notes.NOTES,)}
+    """Return the schemas of each module in `schemas.tables` and in a country's `schemas`, then the notes'.
+
+    Modules of the same name make one group.
+    """
+    found: dict[str, tuple[Schema, ...]] = {}
+    for package in (tables, *country_modules("schemas").values()):
+        for _, name, _ in pkgutil.iter_modules(package.__path__):
+            module = importlib.import_module(f"{package.__name__}.{name}")
+            found[name] = (*found.get(name, ()), *module.SCHEMAS)
+    return dict(sorted(found.items())) | {"notes": (notes.NOTES,)}
 
 
 def schema_of(name: str) -> Schema:

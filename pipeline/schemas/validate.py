@@ -5,7 +5,7 @@ Pandera is slow to import, so it is imported only when a table is first checked.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,7 +63,6 @@ def pandera_schema(schema: Schema) -> "DataFrameSchema":
     """Return the schema's rules as a pandera schema."""
     import pandera.pandas as pa
 
-    _spare_geopandas()
     columns = {
         column.name: pa.Column(
             checks=list(_checks(column)), nullable=column.nullable, required=not column.optional
@@ -73,19 +72,6 @@ def pandera_schema(schema: Schema) -> "DataFrameSchema":
     return pa.DataFrameSchema(
         columns, unique=list(schema.key) or None, name=schema.name, description=schema.description
     )
-
-
-@cache
-def _spare_geopandas() -> None:
-    """Keep pandera from importing geopandas, which is slow, for tables that hold no shapes.
-
-    It does so whenever it looks up the dtype None, which it then takes for float64. We say so first.
-    """
-    from pandera.engines import numpy_engine, pandas_engine
-
-    @pandas_engine.Engine.register_dtype(equivalents=[None])
-    class Unspecified(numpy_engine.Float64):
-        """The dtype of a schema that names none."""
 
 
 def _checks(column: Column) -> Iterator["Check"]:

@@ -3,6 +3,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from pipeline.countries import COUNTRIES
 from pipeline.errors import InputError
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import SHIPPED
@@ -65,3 +66,21 @@ def test_a_users_table_replaces_the_shipped_one_and_keeps_its_spelling(tmp_path)
 def test_faulty_assumptions_are_refused(tmp_path, files, message):
     with pytest.raises(InputError, match=f"(?s){message}"):
         load(tmp_path, **files)
+
+
+def test_another_country_has_its_own_assumptions_and_the_general_ones(tmp_path, monkeypatch):
+    package = tmp_path / "atlantis"
+    (package / "data/assumptions").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    (package / "data/assumptions/tides.csv").write_text("name,value,unit\ntide_share,0.5,share\n")
+    module = "from pathlib import Path\nFOLDER = Path(__file__).parent / 'data'\n"
+    (package / "assumptions.py").write_text(module)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(COUNTRIES, "atlantis", "atlantis")
+    (tmp_path / "assumptions").mkdir()
+    (tmp_path / "assumptions/mine.csv").write_text("name,value\ntide_share,0.7\n")
+    own = load_assumptions(tmp_path, "atlantis")
+    assert set(own.numbers["file"]) == {"ensemble", "tides"} and not own.tables
+    assert own.number("tide_share") == 0.7
+    with pytest.raises(InputError, match="'ramp_domestic' is unknown"):
+        own.with_numbers({"ramp_domestic": 0.1}, "a scenario")

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.io.date_order import date_order
-from pipeline.io.periods import parse_period
+from pipeline.io.dates import date_order, parse_period
 from pipeline.market.folder import read_market
 from pipeline.market.scenario import load_scenario
 

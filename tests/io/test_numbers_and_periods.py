@@ -4,8 +4,8 @@ from datetime import date, datetime
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.io.dates import parse_period
 from pipeline.io.numbers import parse_number
-from pipeline.io.periods import parse_period
 
 NUMBERS = {
     **dict.fromkeys(("1234.5", "1234,5", "1.234,5", "1,234.50", "1 234,5", "1\xa0234,5", "1'234.5"), 1234.5),

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.io import grid, header
+from pipeline.io import grid, sheet
 from pipeline.io.decode import decode, plain_text
-from pipeline.io.number_arrays import read_cells, read_texts
+from pipeline.io.numbers import read_cells, read_texts
 from pipeline.io.read import read_table
 from pipeline.io.toml import read_toml
 from pipeline.schemas.tables.market import BY_NAME
@@ -72,13 +72,13 @@ def outcome(path):
 
 def test_the_fast_and_the_careful_reader_agree(tmp_path, monkeypatch):
     draw, path = random.Random(1), tmp_path / "inelastic.csv"
-    taken, read_clean_body = [], header.read_clean_body
+    taken, read_clean_body = [], sheet.read_clean_body
 
     def watched(*arguments):
         taken.append(read_clean_body(*arguments))
         return taken[-1]
 
-    monkeypatch.setattr(header, "read_clean_body", watched)
+    monkeypatch.setattr(sheet, "read_clean_body", watched)
     for _ in range(250):
         path.write_bytes(random_text(draw))
         monkeypatch.setattr(grid, "FAST_READER_BYTES", 0)

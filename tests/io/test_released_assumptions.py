@@ -5,12 +5,16 @@ import shutil
 import pandas as pd
 import pytest
 
-from pipeline.io import assumptions as reader
+from pipeline.brazil import assumptions as brazil
+from pipeline.compat.assumptions import RELEASED
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import SHIPPED
-from pipeline.io.upgrade import RELEASED
 
 TODAY = load_assumptions()
+
+
+def lines(path):
+    return path.read_text("utf-8").splitlines(keepends=True)
 
 
 def copy(folder, origin=RELEASED, **edits):
@@ -56,9 +60,7 @@ def test_edited_added_and_deleted_rows_stay_as_the_user_left_them(tmp_path):
 
 
 def test_a_copy_of_todays_table_is_taken_whole(tmp_path):
-    rule = next(
-        line for line in (SHIPPED / "assumptions/point_rules.csv").open(encoding="utf-8") if "garuva" in line
-    )
+    rule = next(line for line in lines(SHIPPED / "assumptions/point_rules.csv") if "garuva" in line)
     own = load_assumptions(
         copy(tmp_path, SHIPPED / "assumptions", point_rules=(rule, ""), hub_fees=("NTS,,", "NTS,0.5,0.5"))
     )
@@ -68,7 +70,7 @@ def test_a_copy_of_todays_table_is_taken_whole(tmp_path):
 
 
 def test_no_new_rule_names_a_hub_that_the_user_took_out(tmp_path):
-    line = next(line for line in (RELEASED / "hub_fees.csv").open(encoding="utf-8") if line.startswith("TAG"))
+    line = next(line for line in lines(RELEASED / "hub_fees.csv") if line.startswith("TAG"))
     rules = set(load_assumptions(copy(tmp_path, hub_fees=(line, ""))).table("point_rules")["rule"])
     assert "garuva" in rules
     assert "nts_direct_to_tag" not in rules
@@ -82,7 +84,7 @@ def later_version(tmp_path, monkeypatch):
     numbers = pd.read_csv(path).set_index("name").drop("island_km")
     numbers.loc["node_snap_km", "value"] = 4
     numbers.to_csv(path)
-    monkeypatch.setattr(reader, "SHIPPED", shipped)
+    monkeypatch.setattr(brazil, "FOLDER", shipped)
 
 
 def test_an_unedited_number_yields_and_a_typed_one_does_not(tmp_path, later_version):

@@ -4,7 +4,6 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from xml.parsers.expat import ExpatError
 
@@ -20,7 +19,7 @@ _KEPT_BYTES = 3_000_000
 
 
 def sheets(data: bytes, label: str) -> list[Worksheet]:
-    """Return the sheets, named as messages name them, with hidden ones last. Do not change their rows."""
+    """Return the sheets, with hidden ones last. Do not change their rows."""
     return _recent_sheets(data, label) if len(data) < _KEPT_BYTES else _sheets(data, label)
 
 
@@ -31,10 +30,7 @@ def _sheets(data: bytes, label: str) -> list[Worksheet]:
         raise InputError(
             f"{label}: this workbook is cut off, damaged or locked by a password ({error}). Save it again."
         ) from None
-    return [
-        replace(sheet, name=f"{label}, sheet '{sheet.name}'" if len(found) > 1 else label)
-        for sheet in sorted(found, key=lambda sheet: sheet.hidden)
-    ]
+    return sorted(found, key=lambda sheet: sheet.hidden)
 
 
 # Ingest opens a workbook twice: to recognise it, and then to read it.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime, time
 from typing import Any
 
-from pipeline.io.date_forms import names_month
+from pipeline.io.dates import names_month
 from pipeline.io.limits import CellBudget
 from pipeline.io.workbook.worksheet import FailedCell, Merge, Worksheet, parse_xml, show_months, truth_text
 
