@@ -1,7 +1,8 @@
 """The reader's language: its translations, and its way of writing numbers and dates.
 
 The code is written in English. `tr` looks each sentence up in the gettext catalogues, for the language that
-`speaking` has put in force. Any package, and any country, keeps its own catalogues under `locales/`.
+`speaking` has put in force. Any package, and any country, keeps its own catalogues under `locales/`:
+`pt.po` for the code's words, and `shipped.pt.po` for those of its data files, such as descriptions.
 """
 
 import re
@@ -27,7 +28,7 @@ class Language:
     code: str = DEFAULT_LANGUAGE
     messages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # singular, then any plural
     coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the same, by a message's code
-    notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # patterns of the stages' notes
+    shipped: Mapping[str, str] = field(default_factory=dict)  # whole texts of the shipped data files
     separators: str = ",."  # of thousands, and of decimals
     months: tuple[str, ...] = ()  # without them, periods keep their ISO form
 
@@ -67,15 +68,15 @@ def load_language(code: str) -> Language:
     entries = list(_entries(f"{code}*.po"))
     return Language(
         code,
-        messages={english: forms for context, english, forms, old in entries if not context and not old},
-        coded={context: forms for context, _, forms, _ in entries if context},
-        notes={english: forms for _, english, forms, old in entries if old},
+        messages={english: forms for context, english, forms in entries if not context},
+        coded={context: forms for context, _, forms in entries if context},
+        shipped={english: forms[0] for _, english, forms in _entries(f"shipped.{code}.po")},
         separators=numbers.get_group_symbol(locale) + numbers.get_decimal_symbol(locale),
         months=tuple(months[month].rstrip(".") for month in range(1, 13)),
     )
 
 
-def _entries(name: str) -> Iterator[tuple[str | None, str, tuple[str, ...], bool]]:
+def _entries(name: str) -> Iterator[tuple[str | None, str, tuple[str, ...]]]:
     """Yield the code, the English and the translated forms of each entry in the catalogues of this name."""
     from babel.messages.pofile import read_po
 
@@ -84,7 +85,7 @@ def _entries(name: str) -> Iterator[tuple[str | None, str, tuple[str, ...], bool
         with path.open("rb") as file:
             for entry in read_po(file):
                 if entry.id and entry.string:
-                    yield entry.context, _forms(entry.id)[0], _forms(entry.string), ".notes" in path.name
+                    yield entry.context, _forms(entry.id)[0], _forms(entry.string)
 
 
 def _forms(text: object) -> tuple[str, ...]:
@@ -121,3 +122,8 @@ def tr_count(singular: str, plural: str, count: int, /, **values: object) -> str
     language = current_language()
     forms = language.messages.get(singular, (singular, plural))
     return forms[0 if count == 1 else -1].format(count=language.digits(f"{count:,}"), **values)
+
+
+def tr_shipped(text: str) -> str:
+    """Translate a whole text of one of the shipped data files. Any other text is the user's, and stays."""
+    return current_language().shipped.get(text, text)

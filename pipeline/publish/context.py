@@ -10,9 +10,8 @@ import pandas as pd
 from pipeline.io.files import atomic_write
 from pipeline.market.context import CONTEXT
 from pipeline.market.model import Market
-from pipeline.publish.report.history import Tables
-from pipeline.publish.report.map.places import find_places, find_sites
-from pipeline.publish.report.view import View
+from pipeline.publish.report.grid_map import find_places, find_sites
+from pipeline.publish.report.view import Tables, View
 from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.tables.context import BASEMAP, OBSERVED, PLACES
 
@@ -27,8 +26,7 @@ def write_context(tables: Tables, market: Market, extras: Tables, folder: Path) 
     view = View(tables, market, extras)
     context = {PLACES.name: _places(view), OBSERVED.name: _history(view)}
     for schema in (BASEMAP, IN_FORCE):
-        if schema.name in extras:
-            context[schema.name] = extras[schema.name][schema.names]
+        context[schema.name] = view.context_table(schema)[schema.names]
     (folder / CONTEXT).mkdir(exist_ok=True)
     for name, frame in context.items():
         if len(frame):

@@ -6,7 +6,7 @@ import pandas as pd
 
 import pipeline
 from pipeline.market.build import make_market
-from pipeline.publish.report.page import render_report
+from pipeline.publish.report.result import render_report
 from pipeline.publish.results import publish_result
 from pipeline.schemas.notes import notes_frame
 from tests.known import case, link, market, row

@@ -7,13 +7,13 @@ import pytest
 import pipeline
 from pipeline.analysis.compare import compare
 from pipeline.brazil.assembly.market import build_market
-from pipeline.brazil.basemap import basemap
+from pipeline.brazil.context import basemap
 from pipeline.brazil.ingest.catalogue import ingest
 from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import load_assumptions
 from pipeline.market.scenario import load_scenario
 from pipeline.publish.ensemble import publish_ensemble
-from pipeline.publish.report.colours import PRICE_RAMP
+from pipeline.publish.report.charts import PRICE_RAMP
 from pipeline.publish.report.comparison import render_comparison
 from pipeline.schemas.notes import notes_frame
 from tests.extras import need, need_program

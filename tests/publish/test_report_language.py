@@ -1,13 +1,16 @@
 import re
+import tomllib
 from string import Formatter
 
 import pytest
 
 import pipeline
 from assets.cli import main
+from pipeline.brazil.context import basemap
 from pipeline.errors import InputError
+from pipeline.io.files import SHIPPED
 from pipeline.language import LANGUAGES, load_language, speaking
-from pipeline.publish.report.notes import translation
+from pipeline.names import suggest
 from pipeline.publish.report.text import counted_periods, listed, number, period, scientific
 from pipeline.schemas.notes import DATA_AGE, Note
 from tests.publish.catalogue import messages
@@ -33,9 +36,11 @@ def test_every_message_has_a_translation_with_the_same_placeholders(code):
 
 
 @pytest.mark.parametrize("code", OTHERS)
-def test_a_translated_note_keeps_its_placeholders(code):
-    notes = load_language(code).notes
-    assert notes and [text for text, (own,) in notes.items() if placeholders(own) != placeholders(text)] == []
+def test_every_shipped_description_and_credit_is_translated(code):
+    scenarios = SHIPPED / "scenarios"
+    files = [*scenarios.glob("*.toml"), scenarios / "paper/market.toml"]  # a snapshot's is a note
+    descriptions = {tomllib.loads(file.read_text("utf-8")).get("description") for file in files}
+    assert load_language(code).shipped.keys() == {*descriptions, *basemap()["credit"].dropna()} - {None}
 
 
 def test_numbers_and_dates_are_written_as_in_brazil():
@@ -72,17 +77,32 @@ def test_no_english_word_or_decimal_point_escapes_translation(seed):
     assert re.findall(r"\d\.\d\d?\b|\d{4}-\d\d", text) == []
 
 
-def test_known_notes_are_translated_and_the_others_are_said_to_be_english():
-    with speaking("pt"):
-        known = "With wet as B: x is 1,500.5 in A, and not set in B. Only 2026-01 to 2026-02 is compared."
-        local = "Com wet como B: x é 1.500,5 em A e indefinido em B. Só se compara jan/2026 a fev/2026."
-        assert translation(known) == local
+def test_coded_notes_are_translated_and_the_others_are_said_to_be_english():
     notes = [
         Note("meter", "warning", "It is {off}.", 0.2),
         Note("market", "info", "Very old.", topic=DATA_AGE),
+        Note("hubs", "warning", suggest("hubz", ["hubs"])),
+        Note("typed", "info", "Did you mean 'typed'?"),
     ]
-    text = Page(page_of(pipeline.solve(two_hubs()), notes=notes, language="pt")).text
-    assert "(em inglês) It is {off}." in text and "(em inglês) Very old." in text
+    page = Page(page_of(pipeline.solve(two_hubs()), notes=notes, language="pt"))
+    assert "(em inglês) It is {off}." in page.summary and "(em inglês) Very old." in page.summary
+    assert ["hubs", "Você quis dizer 'hubs'?"] in page.rows
+    assert ["typed", "(em inglês) Did you mean 'typed'?"] in page.rows  # its code decides, and not its words
+
+
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [
+        (
+            "Bolivian supply stops from the fourth month on.",
+            "O suprimento boliviano cessa a partir do quarto mês.",
+        ),
+        ("Prices", "Prices"),
+        ("{mine} to 2026-01.", "{mine} to 2026-01."),
+    ],
+)
+def test_only_a_shipped_description_is_translated(written, shown):
+    assert f"<p>{shown}</p>" in page_of(pipeline.solve(two_hubs(description=written)), language="pt")
 
 
 def test_a_report_keeps_its_language_until_another_is_asked_for(tmp_path):

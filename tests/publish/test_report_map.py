@@ -7,11 +7,11 @@ import shapely
 
 import pipeline
 from assets.cli import main
-from pipeline.brazil.basemap import basemap
+from pipeline.brazil.context import basemap
 from pipeline.market.context import read_context
 from pipeline.publish.context import write_context
-from pipeline.publish.report.colours import PRICE_RAMP
-from pipeline.publish.report.map.labels import LabelPlacer
+from pipeline.publish.report.cartography import LabelPlacer
+from pipeline.publish.report.charts import PRICE_RAMP
 from tests.publish.pages import Page, page_of, two_hubs
 
 PLACES = "name,latitude,longitude\nA,-20,-50\nB,-20,-44\nField,-19,-57\nTown,-23,-44\n"

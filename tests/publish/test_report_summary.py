@@ -6,13 +6,12 @@ import pytest
 
 import pipeline
 from assets.cli import main
+from pipeline.brazil.context import context_tables
 from pipeline.market.calendar import Calendar
-from pipeline.publish.report.blocks import Section
-from pipeline.publish.report.charts import Series, Swing, chart, tornado
-from pipeline.publish.report.document import document
-from pipeline.publish.report.history import Timeline, observed_history
-from pipeline.publish.report.page import render_report
-from pipeline.publish.report.view import same_price_groups
+from pipeline.publish.report.charts import InputSwing, Series, chart, tornado
+from pipeline.publish.report.document import Section, document
+from pipeline.publish.report.result import render_report
+from pipeline.publish.report.view import Timeline, same_price_groups
 from pipeline.schemas.notes import DATA_AGE, Note, notes_frame
 from tests.conftest import ROOT
 from tests.known import market, row
@@ -93,7 +92,7 @@ def test_the_observed_price_is_weighted_by_each_hubs_gas():
     rows = [("ldc", "A", 30), ("ldc", "B", 10), ("price", "A", 8), ("price", "B", 12)]
     frame = pd.DataFrame(rows, columns=["kind", "hub", "value"])
     frame = frame.assign(month=pd.Timestamp("2025-12"), name=frame["hub"], basis="metered")
-    values = observed_history({"market_history": frame}).set_index("quantity")["value"]
+    values = context_tables({"market_history": frame}, two_hubs())["observed"].set_index("quantity")["value"]
     assert values.to_dict() == {"demand": 40, "price": 9}
 
 
@@ -129,8 +128,8 @@ def test_many_hubs_with_one_price_share_a_line():
 
 
 def test_a_tornado_draws_each_swing_from_the_base():
-    block = tornado("t", "", 10, [Swing(HOSTILE["far"], 8, 11, assumed=True)])
-    page = Page(document("t", [], [], [Section("s", "s", "", [block])], synthetic=False))
+    block = tornado("t", "", 10, [InputSwing(HOSTILE["far"], 8, 11, assumed=True)])
+    page = Page(document("t", [], [Section("s", "s", "", [block])], synthetic=False))
     bars = [attrs["style"] for tag, attrs in page.elements if tag == "i" and "style" in attrs]
     assert bars == ["left:0.0%;width:66.67%", "left:66.67%;width:33.33%"]
     assert HOSTILE["far"] in page.text and "assumed" in page.text

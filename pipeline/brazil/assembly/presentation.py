@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipeline.brazil.stage import Tables
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 # The distributors under the keys of MME's table, which stay their names in markets and results.
@@ -59,8 +60,12 @@ def currency_settings(
     latest = earlier.iloc[-1] if len(earlier) else rates.iloc[0]
     rate = float(latest["brl_per_usd"])
     tax_share = assumptions.number("sales_tax_share")
-    message = (
-        f"Prices in R$ use {rate:.2f} R$ to the US$, the rate of {latest['month']:%Y-%m}, in every period. "
-        f"Taxed prices assume that {tax_share:.2%} of the price is tax."
+    message = say(
+        "exchange_rate_used",
+        "Prices in R$ use {rate:.2f} R$ to the US$, the rate of {month}, in every period. "
+        "Taxed prices assume that {tax_share:.2%} of the price is tax.",
+        rate=rate,
+        month=latest["month"],
+        tax_share=tax_share,
     )
     return {"brl_per_usd": rate, "sales_tax_share": tax_share}, Note("market", "info", message)

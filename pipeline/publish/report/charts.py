@@ -1,17 +1,45 @@
-"""Charts as inline SVG: lines, stacked bars and fans over periods, heat maps, and tornadoes."""
+"""Charts as inline SVG: lines, stacked bars and fans over periods, heat maps, and tornadoes.
 
-from collections.abc import Mapping, Sequence
+A drawing is stretched to whatever room the page gives it. Its labels are HTML, placed by percentages, so
+they keep their size on a phone.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from pipeline.language import tr
-from pipeline.publish.report.axes import HEIGHT, WIDTH, Axes, Ticks, box, period_ticks, value_ticks
-from pipeline.publish.report.blocks import Block, Key, Size
-from pipeline.publish.report.colours import GREY, PRICE_RAMP, ramp_steps
+from pipeline.publish.report.document import Key, PageBlock, Size
 from pipeline.publish.report.text import number, period, plain
 
+# Okabe and Ito's colours, which people with any colour blindness tell apart, and two more.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
+INK = "#1c2733"
+GREY = "#a9b2bc"
+RED = "#c1121f"
+SHADE = "#f3b9a5"
+# From cheap to dear. It darkens steadily, so it also reads in a grey print.
+PRICE_RAMP = ("#86cc7a", "#52b9a2", "#389fbe", "#2b83ba", "#3a5fac", "#4a3a96", "#45156b")
+_KIND_COLOURS = {
+    "domestic": "#1f5f8b",
+    "import": "#5aa9d6",
+    "lng": "#7a5195",
+    "ldc": "#2a9d8f",
+    "refinery": "#8c6d31",
+    "thermal": "#e9a03b",
+    "other": "#6b7783",
+}
+
+WIDTH, HEIGHT = 1000, 400  # of the SVG's view box
+_MONTH_OR_DAY = re.compile(r"\d{4}-\d\d(-\d\d)?")
+
+Ticks = Sequence[tuple[float, str]]
+
+MOST_PANELS = 6  # charts of one kind in a section
 _MOST_TIPS = 20
 _MOST_DOTS = 40
 _LINE_WIDTH = 2.5  # about, in the units of the view box
@@ -22,6 +50,115 @@ _TICK_SETS = {"few": 3, "some": 6, "many": 12}
 Style = Literal["line", "dotted", "dash", "bar", "band", "dot", "ring", "cap", "shade", "tick"]
 _PERIOD_MARKS = ("shade", "tick")
 _POINT_MARKS = ("ring", "cap")
+
+
+def colours(names: Iterable[str], fixed: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Give each name a colour: its fixed one, else the next that is free, else grey."""
+    given = {name: (fixed or {}).get(name) for name in names}
+    free = iter([colour for colour in PALETTE if colour not in given.values()])
+    return {name: colour or next(free, GREY) for name, colour in given.items()}
+
+
+def kind_colours(kinds: Iterable[str]) -> dict[str, str]:
+    """Put the usual kinds of agent first, each in its own colour, and then any others."""
+    present = list(dict.fromkeys(kinds))
+    usual = [kind for kind in _KIND_COLOURS if kind in present]
+    return colours([*usual, *present], _KIND_COLOURS)
+
+
+def ramp_steps(values: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+    """Find each value's place on the ramp of prices' colours, which runs from `low` to `high`."""
+    shares = (values - low) / np.maximum(high - low, 1e-9)
+    return np.clip((shares.round(6) * len(PRICE_RAMP)).astype(int), 0, len(PRICE_RAMP) - 1)
+
+
+def value_ticks(values: Iterable[np.ndarray], count: int = 6, *, zero: bool = True) -> Ticks:
+    """Choose about `count` round values that enclose the data, and zero if asked."""
+    arrays = [np.ravel(array) for array in values]
+    every = np.concatenate([np.zeros(1 if zero else 0), *arrays])
+    every = every[np.isfinite(every)].round(6)
+    low, high = (float(every.min()), float(every.max())) if every.size else (0.0, 0.0)
+    if high - low < 1e-3 * max(abs(high), 1e-2):  # a flat line needs room around it
+        low -= 0.05 * abs(low)
+        high += 0.05 * abs(high) or 1
+    least_step = (high - low) / count
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least_step * (1 - 1e-9))
+    digits = max(0, -math.floor(math.log10(step) + 1e-9))
+    places = range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
+    return [(place * step, number(place * step, digits)) for place in places]
+
+
+def period_ticks(labels: Sequence[str], most: int) -> Ticks:
+    """Choose about `most` labels: first days a round number of months apart, or else evenly spaced ones."""
+    if len(labels) > most and all(_MONTH_OR_DAY.fullmatch(label) for label in labels):
+        months = [(t, label[:7]) for t, label in enumerate(labels) if label[7:] in ("", "-01")]
+        least_step = len(months) / most
+        step = next((step for step in (1, 2, 3, 6) if step >= least_step), 12 * math.ceil(least_step / 12))
+        ticks = [(t, month) for t, month in months if _month_number(month) % step == 0]
+        if len(ticks) >= 2:
+            return ticks
+    return list(enumerate(labels))[:: math.ceil(len(labels) / most)]
+
+
+def _month_number(month: str) -> int:
+    return 12 * int(month[:4]) + int(month[5:]) - 1
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The scales from data to the view box. The vertical one runs from the first tick to the last."""
+
+    span: tuple[float, float]
+    y_ticks: Ticks
+
+    def x(self, values: np.ndarray | float) -> np.ndarray:
+        """Return the distance from the left edge."""
+        left, right = self.span
+        return WIDTH * (np.asarray(values) - left) / (right - left)
+
+    def y(self, values: np.ndarray | float) -> np.ndarray:
+        """Return the distance from the top edge."""
+        low, high = self.y_ticks[0][0], self.y_ticks[-1][0]
+        return HEIGHT * (high - np.asarray(values)) / (high - low)
+
+    def across(self, value: float) -> float:
+        """Return a value's place as a percentage of the width."""
+        return round(float(100 * self.x(value) / WIDTH), 2)
+
+    def down(self, value: float) -> float:
+        """Return a value's place as a percentage of the height."""
+        return round(float(100 * self.y(value) / HEIGHT), 2)
+
+    def line(self, x: np.ndarray, y: np.ndarray) -> str:
+        """Draw a line through the points, broken where one is missing."""
+        known = np.isfinite(x) & np.isfinite(y)
+        follows_known = np.concatenate([[False], known[:-1]])
+        moves = np.where(follows_known, "L", "M")[known].tolist()
+        points = zip(moves, self.x(x[known]).tolist(), self.y(y[known]).tolist(), strict=True)
+        return "".join(f"{move}{left:.1f} {top:.1f}" for move, left, top in points)
+
+    def band(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
+        """Outline the area between two lines."""
+        known = np.isfinite(low) & np.isfinite(high)
+        there_and_back = np.concatenate([x[known], x[known][::-1]])
+        return self.line(there_and_back, np.concatenate([low[known], high[known][::-1]]))
+
+    def dots(self, x: np.ndarray, y: np.ndarray) -> str:
+        """Draw strokes of almost no length, which a round cap shows as dots."""
+        known = np.isfinite(x) & np.isfinite(y)
+        points = zip(self.x(x[known]).tolist(), self.y(y[known]).tolist(), strict=True)
+        return "".join(f"M{left:.1f} {top:.1f}h.01" for left, top in points)
+
+    def bars(self, x: np.ndarray, half_width: float, start: np.ndarray, end: np.ndarray) -> str:
+        """Outline a bar at each x, from one value to another."""
+        edges = np.stack([self.x(x - half_width), self.x(x + half_width), self.y(start), self.y(end)])
+        return "".join(_box(*bar) for bar in edges.T[start != end].tolist())
+
+
+def _box(left: float, right: float, top: float, bottom: float) -> str:
+    """Outline a rectangle."""
+    return f"M{left:.1f} {top:.1f}H{right:.1f}V{bottom:.1f}H{left:.1f}z"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +185,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Chart(Block):
+class Chart(PageBlock):
     """A drawing with its axes and its legend."""
 
     template = "chart"
@@ -65,7 +202,7 @@ class Chart(Block):
 
 
 @dataclass(frozen=True)
-class Heatmap(Block):
+class Heatmap(PageBlock):
     """A row of coloured cells for each name, with a cell for each period."""
 
     template = "heatmap"
@@ -81,7 +218,7 @@ class Heatmap(Block):
 
 
 @dataclass(frozen=True)
-class Swing:
+class InputSwing:
     """What a figure becomes when one input is lowered and when it is raised."""
 
     name: str
@@ -93,21 +230,26 @@ class Swing:
 
 
 @dataclass(frozen=True)
-class Tornado(Block):
+class Tornado(PageBlock):
     """A pair of bars for each input, from the base figure to its two swings."""
 
     template = "tornado"
     title: str
     unit: str
     base: float
-    swings: Sequence[Swing]
+    swings: Sequence[InputSwing]
     axes: Axes
     x_ticks: Mapping[str, Ticks]
 
 
-def size_for(count: int, four: Size = "half") -> Size:
+def named_series(values: Mapping[str, np.ndarray], names: Iterable[str]) -> list[Series]:
+    """Make a line for each of the names, in the palette's order."""
+    return [Series(name, values[name], colour) for name, colour in colours(names).items()]
+
+
+def size_for(count: int) -> Size:
     """Choose the width at which so many panels fill their rows."""
-    sizes: dict[int, Size] = {1: "wide", 2: "half", 4: four}
+    sizes: dict[int, Size] = {1: "wide", 2: "half", 4: "half"}
     return sizes.get(count, "third")
 
 
@@ -145,7 +287,7 @@ def chart(
         else:
             shapes += _shapes(axes, one, heights[one])
     rows = [_tip(one) for one in drawn if one.style not in _POINT_MARKS]
-    tips = {"labels": [plain(period(label)) for label in labels], "rows": rows[:_MOST_TIPS]}
+    tips = _tips(labels, rows[:_MOST_TIPS])
     return Chart(title, unit, size, axes, _x_ticks(labels), shapes, _keys(drawn + marks), remark, tips, past)
 
 
@@ -159,20 +301,17 @@ def heatmap(title: str, unit: str, labels: Sequence[str], rows: Mapping[str, np.
     shapes = []
     for step, colour in enumerate(PRICE_RAMP):
         cells = [
-            box(left, right, row * height, (row + 0.92) * height)
+            _box(left, right, row * height, (row + 0.92) * height)
             for row in range(len(rows))
             for left, right in _runs(axes, steps[row] == step)
         ]
         if cells:
             shapes.append(Shape("".join(cells), colour, "bar"))
-    tips = {
-        "labels": [plain(period(label)) for label in labels],
-        "rows": [[plain(name), "", rounded(own)] for name, own in rows.items()],
-    }
+    tips = _tips(labels, [[plain(name), "", rounded(own)] for name, own in rows.items()])
     return Heatmap(title, unit, list(rows), axes, _x_ticks(labels), shapes, (number(low), number(high)), tips)
 
 
-def tornado(title: str, unit: str, base: float, swings: Sequence[Swing]) -> Tornado | None:
+def tornado(title: str, unit: str, base: float, swings: Sequence[InputSwing]) -> Tornado | None:
     """Chart how far each input moves a figure from its base, in the order given."""
     if not swings:
         return None
@@ -221,6 +360,10 @@ def _keys(series: Sequence[Series]) -> list[Key]:
     return list(dict.fromkeys(keys))
 
 
+def _tips(labels: Sequence[str], rows: list[list[object]]) -> dict[str, list]:
+    return {"labels": [plain(period(label)) for label in labels], "rows": rows}
+
+
 def _tip(series: Series) -> list[object]:
     return [plain(series.name), series.colour, *rounded(np.atleast_2d(series.values))]
 
@@ -246,7 +389,7 @@ def _runs(axes: Axes, chosen: np.ndarray) -> list[list[float]]:
 
 def _period_mark(axes: Axes, series: Series) -> Shape:
     top = 0 if series.style == "shade" else 0.98 * HEIGHT
-    boxes = [box(left, right, top, HEIGHT) for left, right in _runs(axes, series.values)]
+    boxes = [_box(left, right, top, HEIGHT) for left, right in _runs(axes, series.values)]
     return Shape("".join(boxes), series.colour, series.style)
 
 

@@ -7,28 +7,45 @@ import pandas as pd
 
 from pipeline.analysis.compare import Comparison
 from pipeline.language import tr, translatable
-from pipeline.publish.report.blocks import Block, Finding, Marked, Section, folded, note, table
-from pipeline.publish.report.charts import Chart, Series, chart, size_for
-from pipeline.publish.report.colours import INK, PALETTE, colours, kind_colours
-from pipeline.publish.report.document import document
-from pipeline.publish.report.notes import flagged_translation
+from pipeline.publish.report.charts import (
+    INK,
+    MOST_PANELS,
+    PALETTE,
+    Chart,
+    Series,
+    chart,
+    colours,
+    kind_colours,
+    named_series,
+    size_for,
+)
+from pipeline.publish.report.document import (
+    Finding,
+    Marked,
+    PageBlock,
+    Section,
+    document,
+    folded,
+    small_print,
+    table,
+)
 from pipeline.publish.report.text import (
     FLOW,
     MONEY,
+    MOST_NAMED,
     PRICE,
+    VISIBLE,
     VOLUME,
     counted_periods,
     kind_label,
     listed,
     number,
     span,
+    worded,
 )
 from pipeline.publish.report.view import Wide, calendar_labels, same_price_groups, wide
-from pipeline.schemas.notes import ranked_warnings
+from pipeline.schemas.notes import notes_in, ranked_warnings
 
-_SMALLEST = 0.005  # less would be shown as 0.00
-_MOST_PANELS = 6
-_MOST_WARNINGS = 3
 _PRICE = "price_usd_mmbtu"
 _MOVES = {
     "flow_mcmd": (translatable("Flow"), FLOW),
@@ -45,6 +62,10 @@ MOVE_HEADER = (
     translatable("Largest"),
 )
 GAIN_HEADER = (translatable("In A"), translatable("In B"), translatable("Gain"))
+_WHAT_GAIN_MEANS = translatable(
+    "A gain is the change in surplus over the shared periods. For a consumer whose own demand differs, "
+    "it counts only what prices do. The tables of quantities list only what moved."
+)
 
 Rows = list[tuple[str, ...]]
 
@@ -54,7 +75,7 @@ def moves(pair: Comparison, quantity: str, *, every: bool = False) -> Rows:
     groups = pair.changes[pair.changes["quantity"] == quantity].groupby(["element", "kind"])
     lowest, highest = groups["change"].min(), groups["change"].max()
     means = groups[["a", "b", "change"]].mean().assign(largest=highest.where(highest >= -lowest, lowest))
-    moved = means if every else means[means["largest"].abs() >= _SMALLEST]
+    moved = means if every else means[means["largest"].abs() >= VISIBLE]
     ranked = moved.sort_values("change", key=lambda change: -change.abs().round(6), kind="stable")
     return [
         (
@@ -71,7 +92,7 @@ def moves(pair: Comparison, quantity: str, *, every: bool = False) -> Rows:
 def gains(pair: Comparison, by: str, *, every: bool = False) -> Rows:
     """List the surplus and the gain in US$ million, by group and `by`, from the largest gain down."""
     sums = _gains(pair, by)
-    moved = sums if every else sums[sums["gain_usd"].abs() >= _SMALLEST]
+    moved = sums if every else sums[sums["gain_usd"].abs() >= VISIBLE]
     return [
         (name, number(a), number(b), number(gain, signed=True)) for name, a, b, gain in moved.itertuples()
     ]
@@ -86,20 +107,20 @@ def render_comparison(
     sections = [_price_paths(comparison, names), _quantity_paths(comparison, names)]
     for place, (name, pair) in enumerate(pairs, 1):
         title = tr("{b} against {a}", b=name, a=names[0])
-        sections.append(Section(f"changes-{place}", title, _what_gain_means(), list(_changes(pair))))
+        sections.append(Section(f"changes-{place}", title, tr(_WHAT_GAIN_MEANS), list(_changes(pair))))
     sections.append(_inputs(notes))
     summary = [
         Finding(name, list(_findings(pair, names[0])), f"changes-{place}")
         for place, (name, pair) in enumerate(pairs, 1)
     ]
-    warnings = [flagged_translation(note.cases[0]) for note in ranked_warnings(notes)]
-    summary.append(Finding(tr("Warnings"), (), "inputs", alert=True, points=warnings[:_MOST_WARNINGS]))
+    warnings = [worded(note.cases[0]) for note in ranked_warnings(notes)]
+    summary.append(Finding(tr("Warnings"), (), "inputs", alert=True, points=warnings[:MOST_NAMED]))
     subtitle = (
         tr("A is {a}, and B is {b}. Every change is B less A.", a=names[0], b=tr(", then ").join(names[1:])),
         f"{counted_periods(calendar.periods, calendar.frequency)}: {span(calendar_labels(calendar))}.",
     )
     title = tr("{b} against {a}", b=listed(names[1:]), a=names[0])
-    return document(title, subtitle, (), sections, synthetic=synthetic, summary=summary)
+    return document(title, subtitle, sections, synthetic=synthetic, summary=summary)
 
 
 def _label(comparison: Comparison, name: str) -> str:
@@ -120,7 +141,7 @@ def _findings(pair: Comparison, base: str) -> Iterator[str]:
     """Say how prices move, whether demand goes short, and who gains and loses most."""
     changes = pair.changes
     prices = changes[changes["quantity"] == _PRICE].groupby("element")["change"].mean().dropna().round(6)
-    if (prices.abs() < _SMALLEST).all():
+    if (prices.abs() < VISIBLE).all():
         yield tr("Mean prices are the same as in {base}.", base=base)
     else:
         yield tr(
@@ -137,13 +158,13 @@ def _findings(pair: Comparison, base: str) -> Iterator[str]:
             periods=counted_periods(int(short.sum()), pair.calendar.frequency),
         )
     by_kind = _gains(pair, "kind")["gain_usd"]
-    if len(by_kind) and by_kind.iloc[0] >= _SMALLEST:
+    if len(by_kind) and by_kind.iloc[0] >= VISIBLE:
         yield tr(
             "Largest gain: {who}, US$ {amount} million.",
             who=by_kind.index[0],
             amount=number(by_kind.iloc[0], 1),
         )
-    if len(by_kind) and by_kind.iloc[-1] <= -_SMALLEST:
+    if len(by_kind) and by_kind.iloc[-1] <= -VISIBLE:
         yield tr(
             "Largest loss: {who}, US$ {amount} million.",
             who=by_kind.index[-1],
@@ -169,10 +190,10 @@ def _price_paths(comparison: Comparison, names: Sequence[str]) -> Section:
     means = comparison.mean_prices()
     spread = (means.max(axis=1) - means.min(axis=1)).round(6)
     shown = list(groups)
-    if len(shown) > _MOST_PANELS:
-        shown = sorted(shown, key=lambda name: -spread[groups[name][0]])[:_MOST_PANELS]
+    if len(shown) > MOST_PANELS:
+        shown = sorted(shown, key=lambda name: -spread[groups[name][0]])[:MOST_PANELS]
     labels = calendar_labels(comparison.calendar)
-    blocks: list[Block | None] = [
+    blocks: list[PageBlock | None] = [
         chart(
             name,
             PRICE,
@@ -186,7 +207,7 @@ def _price_paths(comparison: Comparison, names: Sequence[str]) -> Section:
         for name in shown
     ]
     if len(shown) < len(groups):
-        blocks.append(note(tr("The charts show the hubs whose prices moved most.")))
+        blocks.append(small_print(tr("The charts show the hubs whose prices moved most.")))
     rows = [(hub, *map(number, own)) for hub, *own in means.itertuples()]
     blocks.append(table(tr("Mean price"), PRICE, (tr("Hub"), *names), rows))
     return Section("prices", tr("Prices"), tr("Each hub's price in each result."), blocks)
@@ -202,20 +223,13 @@ def _quantity_paths(comparison: Comparison, names: Sequence[str]) -> Section:
     charts = []
     for title, rows in panels:
         series = _paths(comparison, names, rows)
-        if series and np.ptp([one.values for one in series], axis=0).max() >= _SMALLEST:
+        if series and np.ptp([one.values for one in series], axis=0).max() >= VISIBLE:
             charts.append(chart(title, tr(FLOW), labels, series, size="third"))
     lead = tr("The totals that differ between the results.") if charts else ""
     return Section("quantities", tr("Demand and supply"), lead, charts)
 
 
-def _what_gain_means() -> str:
-    return tr(
-        "A gain is the change in surplus over the shared periods. For a consumer whose own demand differs, "
-        "it counts only what prices do. The tables of quantities list only what moved."
-    )
-
-
-def _changes(pair: Comparison) -> Iterator[Block | None]:
+def _changes(pair: Comparison) -> Iterator[PageBlock | None]:
     move_header = [tr(heading) for heading in MOVE_HEADER]
     gain_header = [tr(heading) for heading in GAIN_HEADER]
     yield _price_change_chart(pair)
@@ -245,8 +259,7 @@ def _price_change_chart(pair: Comparison) -> Chart | None:
     names = list(lines)
     if len(names) > len(PALETTE):
         names.sort(key=lambda name: -np.nansum(np.abs(lines[name])))
-    series = [Series(name, lines[name], colour) for name, colour in colours(names).items()]
-    return chart(tr("Change in price"), PRICE, calendar_labels(pair.calendar), series)
+    return chart(tr("Change in price"), PRICE, calendar_labels(pair.calendar), named_series(lines, names))
 
 
 def _kind_change_chart(pair: Comparison, quantity: str, title: str) -> Chart | None:
@@ -259,8 +272,8 @@ def _kind_change_chart(pair: Comparison, quantity: str, title: str) -> Chart | N
 
 def _inputs(notes: pd.DataFrame) -> Section:
     rows = []
-    for row in notes.itertuples():
-        for case in map(flagged_translation, row.message.split("\n")):
-            rows.append([Marked(tr("warning"), case) if row.level == "warning" else case])
+    for note in notes_in(notes):
+        for case in map(worded, note.cases):
+            rows.append([Marked(tr("warning"), case) if note.level == "warning" else case])
     lead = tr("How the markets differ.") if rows else tr("The markets and settings are the same.")
     return Section("inputs", tr("Inputs"), lead, [table(tr("Notes"), "", [tr("Message")], rows)])

@@ -6,15 +6,22 @@ import pandas as pd
 from pipeline.equilibrium.components.consumers import REFERENCE_PRICE
 from pipeline.language import tr, translatable
 from pipeline.market.contracts import horizon_volumes
-from pipeline.publish.report.blocks import Section, folded, table
-from pipeline.publish.report.charts import Chart, Series, chart
-from pipeline.publish.report.colours import colours
-from pipeline.publish.report.links import element_name
-from pipeline.publish.report.text import FLOW, MONEY, PRICE, VOLUME, kind_label, number, period
+from pipeline.publish.report.charts import Chart, Series, chart, colours, named_series
+from pipeline.publish.report.document import Section, folded, table
+from pipeline.publish.report.text import (
+    FLOW,
+    MONEY,
+    PRICE,
+    VISIBLE,
+    VOLUME,
+    element_name,
+    kind_label,
+    number,
+    period,
+)
 from pipeline.publish.report.view import View, Wide
 
 _MOST_LINES = 24
-_LEAST_SIZE = 0.005  # less would be shown as 0.00
 _AMOUNTS = {
     "revenue_usd": translatable("Revenue"),
     "cost_usd": translatable("Costs"),
@@ -30,7 +37,7 @@ def surplus(view: View) -> Section:
     amounts = [tr(heading) for heading in _AMOUNTS.values()]
 
     kinds = frame.groupby(["group", "kind"], sort=False)[list(_AMOUNTS)].sum()
-    by_kind = [(group_name(*key), *_millions(row)) for key, row in kinds.iterrows()]
+    by_kind = [(_group_name(*key), *_millions(row)) for key, row in kinds.iterrows()]
     by_kind.append((tr("all"), *_millions(kinds.sum())))
     owners = frame.groupby(["group", "owner"], sort=False)[list(_AMOUNTS)].sum()
     by_owner = [
@@ -55,7 +62,7 @@ def surplus(view: View) -> Section:
     return Section("surplus", tr("Surplus"), lead, blocks)
 
 
-def group_name(group: str, kind: str) -> str:
+def _group_name(group: str, kind: str) -> str:
     """Name one kind of agent on one side of the market."""
     return kind_label(group) if kind == group else f"{kind_label(kind)} ({kind_label(group)})"
 
@@ -165,7 +172,7 @@ def projects(view: View) -> Section | None:
     rows = []
     for row in frame.drop_duplicates("project").itertuples():
         sizes = in_service[row.project]
-        is_open = sizes > _LEAST_SIZE
+        is_open = sizes > VISIBLE
         opens = period(view.labels[is_open.argmax()]) if is_open.any() else tr("not built")
         millions = capital[row.project].sum() / 1e6
         rows.append(
@@ -192,5 +199,4 @@ def _millions(amounts: pd.Series) -> list[str]:
 
 def _lines(view: View, title: str, unit: str, values: Wide) -> Chart | None:
     ranked = sorted(values, key=lambda name: -np.abs(values[name]).max())[:_MOST_LINES]
-    series = [Series(name, values[name], colour) for name, colour in colours(ranked).items()]
-    return chart(title, unit, view.labels, series, size="half")
+    return chart(title, unit, view.labels, named_series(values, ranked), size="half")

@@ -1,16 +1,48 @@
-"""The section on hub prices: their paths after the observed history, and what consumers pay."""
+"""A result's sections on prices: at the hubs, in the world, and step by step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pipeline.language import tr
-from pipeline.publish.report.blocks import Block, Marked, Section, Table, folded, note, table
-from pipeline.publish.report.charts import Chart, Series, chart, heatmap
-from pipeline.publish.report.colours import INK, PALETTE, RED, SHADE
-from pipeline.publish.report.history import Timeline
-from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number, period
-from pipeline.publish.report.view import View
+from pipeline.language import tr, translatable
+from pipeline.names import normalize_name
+from pipeline.publish.report.charts import (
+    INK,
+    MOST_PANELS,
+    PALETTE,
+    RED,
+    SHADE,
+    Chart,
+    Series,
+    chart,
+    colours,
+    heatmap,
+    size_for,
+)
+from pipeline.publish.report.document import (
+    Marked,
+    PageBlock,
+    PageTable,
+    Section,
+    Size,
+    folded,
+    small_print,
+    table,
+)
+from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number, period, plain
+from pipeline.publish.report.view import Timeline, View
 
 _MOST_HEATMAP_ROWS = 60
+
+_KNOWN_INDICES = {
+    "brent": (translatable("Brent"), translatable("US$/barrel")),
+    "lng": (translatable("LNG"), PRICE),
+}
+
+_MOST_STEPS = 200_000
 
 
 def prices(view: View) -> Section:
@@ -23,7 +55,7 @@ def prices(view: View) -> Section:
         )
     else:
         lead = tr("No link or point is congested in any period.")
-    blocks: list[Block | None] = [_price_chart(view)]
+    blocks: list[PageBlock | None] = [_price_chart(view)]
     if len(PALETTE) < len(view.prices) <= _MOST_HEATMAP_ROWS:
         blocks.append(heatmap(tr("Every hub's price"), PRICE, view.labels, view.prices))
     blocks += [_hub_table(view), _distributor_table(view), *_not_unique(view)]
@@ -88,7 +120,7 @@ def _paid_by_consumers(view: View, timeline: Timeline) -> list[Series]:
     return series
 
 
-def _hub_table(view: View) -> Table | None:
+def _hub_table(view: View) -> PageTable | None:
     header = [tr("Hub"), tr("Mean"), tr("Lowest"), tr("Highest"), tr("Highest in")]
     rows: dict[str, list[object]] = {}
     for hub, price in view.prices.items():
@@ -111,7 +143,7 @@ def _hub_table(view: View) -> Table | None:
     return table(tr("By hub"), PRICE, header, rows.values(), remark)
 
 
-def _distributor_table(view: View) -> Table | None:
+def _distributor_table(view: View) -> PageTable | None:
     """Tabulate what each distributor pays, as a mean weighted by the gas that it takes."""
     demand = view.tables["demand"]
     demand = demand[(demand["kind"] == "ldc") & (demand["consumed_mcmd"] > 0)]
@@ -134,7 +166,7 @@ def _distributor_table(view: View) -> Table | None:
     return table(tr("What distributors pay"), tr("means, at the city gate"), header, rows, remark)
 
 
-def _not_unique(view: View) -> list[Block | None]:
+def _not_unique(view: View) -> list[PageBlock | None]:
     ranges = view.tables["price_ranges"]
     loose = ranges[~ranges["unique"]].merge(view.tables["prices"], on=["period", "hub"])
     if loose.empty:
@@ -151,4 +183,182 @@ def _not_unique(view: View) -> list[Block | None]:
     if not has_ranges:
         why += " " + tr("Solve with --price-ranges to find each range.")
     header = (tr("Hub"), tr("Period"), tr("Published"), tr("Lowest"), tr("Highest"))
-    return [folded(tr("Prices that are not unique"), header, rows), note(why)]
+    return [folded(tr("Prices that are not unique"), header, rows), small_print(why)]
+
+
+def index_title(name: str) -> tuple[str, str]:
+    """Return the name under which an index is shown, and its unit if that is known."""
+    if known := _KNOWN_INDICES.get(normalize_name(name)):
+        return tr(known[0]), tr(known[1])
+    return name, ""
+
+
+def world_prices(view: View) -> Section | None:
+    """Chart each index as it was published, and as the scenario has it."""
+    paths = view.index_paths
+    published = view.history.loc[view.history["quantity"] == "index", "name"]
+    names = list(dict.fromkeys([*paths["index"], *published]))[:MOST_PANELS]
+    panels = [_index_panel(view, name, paths[paths["index"] == name], size_for(len(names))) for name in names]
+    if not any(panels):
+        return None
+    if paths.empty:
+        lead = tr("Sources' costs follow these prices. This result does not record the path that it used.")
+    else:
+        lead = tr("Sources' costs follow these prices, some with a lag. They are inputs, not forecasts.")
+    return Section("world-prices", tr("World prices"), lead, panels)
+
+
+def _index_panel(view: View, name: str, path: pd.DataFrame, size: Size) -> Chart | None:
+    calendar = view.market.calendar
+    used = path.rename(columns={"period": "month"}).assign(name="used", basis=None)
+    published = view.history[(view.history["quantity"] == "index") & (view.history["name"] == name)]
+    in_horizon = used["month"] >= calendar.dates[0]
+    earlier = published.assign(name="published") if len(published) else used[~in_horizon]
+    timeline = Timeline.of(calendar, earlier, overlap=True)
+    values = used[in_horizon].set_index("month")["value"].reindex(calendar.dates).to_numpy(float)
+    is_quarterly = (published["basis"] == "quarterly").any()
+    history_name = tr("published, as quarterly means") if is_quarterly else tr("published")
+    series = [
+        Series(tr("in this scenario"), timeline.joined("used", values), PALETTE[0]),
+        Series(history_name, timeline.observed.get("published", np.full(1, np.nan)), INK, "dotted"),
+    ]
+    return chart(*index_title(name), timeline.labels, series, size=size, past=timeline.past)
+
+
+@dataclass(frozen=True)
+class ComponentStyle:
+    """How one `component` of the `price_breakdown` table is shown."""
+
+    colour: str
+    label: str
+    meaning: str
+
+
+# A component that is not listed here is shown under its own name, in a colour that is free.
+COMPONENTS = {
+    "cost": ComponentStyle("#1f5f8b", translatable("cost"), translatable("marginal cost of the source")),
+    "emission": ComponentStyle(
+        "#55752f", translatable("emissions"), translatable("the cost of the source's emissions")
+    ),
+    "bid": ComponentStyle(
+        "#2a9d8f", translatable("bid"), translatable("what the marginal consumer would pay")
+    ),
+    "shortage": ComponentStyle(
+        "#7f1d1d", translatable("shortage"), translatable("the assumed price at which demand goes unserved")
+    ),
+    "surplus": ComponentStyle(
+        "#6b7783", translatable("oversupply"), translatable("more gas than anyone wants")
+    ),
+    "step": ComponentStyle("#6b7783", translatable("step"), translatable("supply and demand meet on a step")),
+    "storage": ComponentStyle("#009e73", translatable("storage"), translatable("the worth of gas in store")),
+    "tariff": ComponentStyle(
+        "#9ccbe8", translatable("tariff"), translatable("transport tariff or storage fee")
+    ),
+    "surcharge": ComponentStyle(
+        "#b8a9c9", translatable("surcharge"), translatable("the consumer's surcharge")
+    ),
+    "loss": ComponentStyle("#8c6d31", translatable("loss"), translatable("gas lost on the way")),
+    "congestion": ComponentStyle(
+        "#d55e00", translatable("congestion"), translatable("rent of a full link or point")
+    ),
+    "shared": ComponentStyle(
+        "#a64b00", translatable("shared capacity"), translatable("rent of a full shared capacity")
+    ),
+    "capacity": ComponentStyle(
+        "#cc79a7", translatable("capacity"), translatable("rent of a source at capacity")
+    ),
+    "minimum": ComponentStyle(
+        "#56b4e9", translatable("minimum"), translatable("a minimum output or flow that binds")
+    ),
+    "ramp": ComponentStyle(
+        "#e9a03b", translatable("ramp"), translatable("a ramp ties output to other periods")
+    ),
+    "contract": ComponentStyle(
+        "#7a5195", translatable("contract"), translatable("a contract's take-or-pay minimum or its cap")
+    ),
+    "markup": ComponentStyle("#c1121f", translatable("markup"), translatable("the owner's market power")),
+}
+
+
+@dataclass(frozen=True)
+class Steps(PageBlock):
+    """The steps of one hub's price in one period, with controls by which the script shows the others."""
+
+    template = "steps"
+    table: PageTable
+    hubs: Sequence[str]
+    hub: str
+    start: int
+    data: Mapping[str, Any]
+
+
+def component_label(name: str) -> str:
+    """Name a component of a price."""
+    return tr(COMPONENTS[name].label) if name in COMPONENTS else name
+
+
+def breakdown(view: View) -> Section:
+    """Stack each hub's price from its components."""
+    steps = view.tables["price_breakdown"]
+    areas = view.areas[:MOST_PANELS]
+    parts = [
+        view.wide(steps[steps["hub"] == area.hubs[0]], "component", "amount_usd_mmbtu") for area in areas
+    ]
+    known_colours = {name: component.colour for name, component in COMPONENTS.items()}
+    palette = colours([*COMPONENTS, *steps["component"].unique()], known_colours)
+    scale = [side(list(own.values()), 0).sum(axis=0) for own in parts for side in (np.fmin, np.fmax)]
+    blocks: list[PageBlock | None] = []
+    for area, own in zip(areas, parts, strict=True):
+        bars = [
+            Series(component_label(n), own[n], colour, "bar") for n, colour in palette.items() if n in own
+        ]
+        series = [*bars, Series(tr("price"), area.price, INK)]
+        title = (
+            area.name if len(area.hubs) == 1 else tr("{hub}, for {hubs}", hub=area.hubs[0], hubs=area.name)
+        )
+        blocks.append(chart(title, PRICE, view.labels, series, size=size_for(len(areas)), scale=scale))
+    if len(view.areas) > len(areas):
+        shown = sum(len(area.hubs) for area in areas)
+        blocks.append(
+            small_print(tr("The charts cover {shown} of {count} hubs.", shown=shown, count=len(view.prices)))
+        )
+    lead = tr(
+        "Each price is a marginal source's cost or a consumer's bid, plus what lies on the way to the hub. "
+        "A ramp or a contract can push it above every cost, or down to zero. An amount is negative where the "
+        "way runs against the gas."
+    )
+    return Section("price-breakdown", tr("Price breakdown"), lead, [*blocks, _steps(view)])
+
+
+def _steps(view: View) -> PageBlock | None:
+    """List the steps of the highest price, and hand the script those of every hub and period."""
+    steps = view.tables["price_breakdown"]
+    if len(steps) > _MOST_STEPS:
+        return small_print(tr("The command `gasmarket explain` gives the steps of any one price."))
+    # To keep the page small, a step names its component and its element by their places in `texts`.
+    components, component_names = steps["component"].factorize()
+    elements, element_names = steps["element"].factorize()
+    texts = [_explained(name) for name in component_names]
+    texts += [plain(view.proper_name(name)) for name in element_names]
+    coded = zip(
+        components.tolist(),
+        (elements + len(component_names)).tolist(),
+        steps["amount_usd_mmbtu"].round(4).tolist(),
+        strict=True,
+    )
+    periods = view.market.calendar.positions(steps["period"].to_numpy()).tolist()
+    by_hub: dict[str, list[list]] = {hub: [[] for label in view.labels] for hub in view.prices}
+    for hub, t, step in zip(steps["hub"].tolist(), periods, coded, strict=True):
+        by_hub[hub][t].append(step)
+
+    hub, start = view.dearest
+    rows = [(texts[what], texts[where], number(amount)) for what, where, amount in by_hub[hub][start]]
+    rows.append((tr("Price"), hub, number(view.prices[hub][start])))
+    table = PageTable(tr("One price, step by step"), PRICE, (tr("Step"), tr("Of"), tr("Amount")), rows)
+    labels = [period(label) for label in view.labels]
+    data = {"labels": labels, "texts": texts, "steps": list(by_hub.values()), "total": tr("Price")}
+    return Steps(table, list(by_hub), hub, start, data)
+
+
+def _explained(name: str) -> str:
+    return f"{component_label(name)}: {tr(COMPONENTS[name].meaning)}" if name in COMPONENTS else name

@@ -10,8 +10,8 @@ from pipeline.publish.datapackage import PACKAGE, Package, listed_files, read_pa
 from pipeline.publish.ensemble import KIND, read_ensemble
 from pipeline.publish.folder import publishing
 from pipeline.publish.reading import read_result
-from pipeline.publish.report.fans import render_ensemble
-from pipeline.publish.report.page import REPORT, render_report
+from pipeline.publish.report.ensemble import render_ensemble
+from pipeline.publish.report.result import REPORT, render_report
 from pipeline.publish.single import check_file, save_file
 
 

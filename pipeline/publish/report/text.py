@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from pipeline.language import current_language, tr, tr_count, translatable
+from pipeline.messages import Message
 
 SYNTHETIC = translatable(
     "SYNTHETIC DATA. These results rest on invented figures, and say nothing of the real market."
@@ -13,6 +14,8 @@ PRICE = "US$/MMBtu"
 FLOW = translatable("million m³/day")
 VOLUME = translatable("million m³")
 MONEY = translatable("US$ million")
+VISIBLE = 0.005  # less would be shown as 0.00
+MOST_NAMED = 3  # causes, places or warnings that a summary names
 
 # Control codes, marks that reverse the text after them, and what neither UTF-8 nor XML can hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -115,3 +118,13 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 def kind_label(kind: str) -> str:
     """Name a kind of agent or element. A kind of the user's own keeps the user's word."""
     return tr(_KINDS[kind]) if kind in _KINDS else kind
+
+
+def element_name(element: str, kind: str) -> str:
+    """Name a link or point together with its kind."""
+    return f"{element} ({kind_label(kind)})"
+
+
+def worded(message: Message) -> str:
+    """Word a message in the language in force. One that has no translation stays in English, and says so."""
+    return message.translated() or tr("(in English) {text}", text=message)

@@ -1,7 +1,7 @@
-"""A result as the report's sections see it: long tables turned into a series for each name."""
+"""A result as the report's sections see it: a series for each name, and the context round them."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,19 +9,83 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.countries import country_modules
 from pipeline.language import tr
 from pipeline.market.calendar import Calendar
 from pipeline.market.model import Market
-from pipeline.publish.report.colours import PALETTE, colours
-from pipeline.publish.report.history import Timeline, observed_history
+from pipeline.names import normalize_name
+from pipeline.publish.report.charts import PALETTE, Series, colours
 from pipeline.publish.report.text import counted_periods, listed, period
+from pipeline.schemas.schema import Schema
+from pipeline.schemas.tables.assumptions import IN_FORCE
+from pipeline.schemas.tables.context import INDEX_PATHS, OBSERVED, SCHEMAS
 from pipeline.schemas.units import unit_of
+
+_OBSERVED_PERIODS = 24  # how much history a chart shows
+_MOST_PAST_PERIODS = 96  # older history would leave the model's own periods no room
+_CARRIED_SHADE = "#e3cf8f"
+
+Tables = Mapping[str, pd.DataFrame]
 
 _SAME_PRICE_DIGITS = 3  # hubs whose prices agree to this many decimals share a line
 _MOST_NAMES_IN_GROUP = 6
 _LOCAL_PRICE = re.compile("price_([a-z]{3})_m3")
 
 Wide = dict[Any, np.ndarray]  # a series over the periods, by name
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A market's periods, preceded by those for which one quantity was observed."""
+
+    labels: list[str]
+    past: int
+    observed: dict[str, np.ndarray]  # by name, over all the labels
+    carried: np.ndarray  # the periods whose history is estimated, and not metered
+
+    @classmethod
+    def of(cls, calendar: Calendar, history: pd.DataFrame, *, overlap: bool = False) -> "Timeline":
+        """Lay rows of `observed` on a calendar. With `overlap`, those inside the horizon are kept too."""
+        t = calendar.positions(history["month"].to_numpy("datetime64[D]"))
+        # A month's mean says nothing of one day, so a daily market shows no history.
+        usable = (t >= -_MOST_PAST_PERIODS) & (calendar.frequency != "day")
+        earlier = np.unique(t[usable & (t < 0)])
+        past = -int(earlier[-_OBSERVED_PERIODS:][0]) if len(earlier) else 0
+        count = past + calendar.periods
+        column = t + past
+        shown = usable & (column >= 0) & (column < (count if overlap else past))
+        names, values = history["name"].to_numpy(object), history["value"].to_numpy(float)
+        observed = {}
+        for name in sorted(set(names[shown])):
+            own = shown & (names == name)
+            months = np.bincount(column[own], minlength=count)
+            observed[name] = np.bincount(column[own], values[own], count) / np.where(months, months, np.nan)
+        is_carried = (history["basis"] == "carried").to_numpy(bool)
+        carried = np.isin(np.arange(count), column[shown & is_carried])
+        return cls(
+            [calendar.label(position) for position in range(-past, calendar.periods)], past, observed, carried
+        )
+
+    def model(self, values: np.ndarray) -> np.ndarray:
+        """Extend the model's values back over the history, with nothing there."""
+        return np.concatenate([np.full(self.past, False if values.dtype == bool else np.nan), values])
+
+    def joined(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Put a name's history before the model's values."""
+        before = self.observed[name][: self.past] if name in self.observed else np.full(self.past, np.nan)
+        return np.concatenate([before, values])
+
+    def lacking(self, names: Iterable[str]) -> list[str]:
+        """List those of the names that have no history in the last period in which any has."""
+        known = {name: np.flatnonzero(np.isfinite(values)) for name, values in self.observed.items()}
+        if not known:
+            return []
+        last = max(periods[-1] for periods in known.values())
+        return [name for name in names if last not in known.get(name, ())]
+
+    def carried_mark(self) -> Series:
+        """Shade the periods whose history is estimated."""
+        return Series(tr("history estimated, not metered"), self.carried, _CARRIED_SHADE, "shade")
 
 
 @dataclass(frozen=True)
@@ -92,18 +156,58 @@ def name_hubs(hubs: Sequence[str], every_hub: Collection[str]) -> str:
     return listed(names)
 
 
+def index_paths(market: Market) -> pd.DataFrame:
+    """Tabulate each index that a source follows, over the horizon and any dated periods before it."""
+    followed = set(map(normalize_name, market.sources.text["index"]))
+    dates = pd.DatetimeIndex(market.calendar.dates)
+    rows = []
+    for key, own in market.indices.groupby(market.indices["name"].map(normalize_name)):
+        if key not in followed:
+            continue
+        held = own.loc[own["period"].isna(), "value"]
+        dated = own[own["period"] <= dates[-1]].set_index("period")["value"]
+        values = dated.reindex(dated.index.union(dates))
+        values = values.fillna(held.iloc[0]) if len(held) else values.dropna()
+        rows += [(own["name"].iloc[0], date, value) for date, value in values.items()]
+    types = {"index": "str", "period": "datetime64[s]", "value": float}
+    return pd.DataFrame(rows, columns=INDEX_PATHS.names).astype(types)
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """A result's tables, its market and its inputs, with the series that several sections share."""
 
-    tables: Mapping[str, pd.DataFrame]
+    tables: Tables
     market: Market
-    extras: Mapping[str, pd.DataFrame]
+    inputs: Tables  # read only through `context`, since most are a country's own
+
+    @cached_property
+    def context(self) -> Tables:
+        """The context tables: those among the inputs, and those that a country makes of its own inputs."""
+        names = [schema.name for schema in (*SCHEMAS, IN_FORCE)]
+        given = {name: self.inputs[name] for name in names if name in self.inputs}
+        made: dict[str, pd.DataFrame] = {}
+        if len(given) < len(self.inputs):
+            for country in country_modules("context").values():
+                made |= country.context_tables(self.inputs, self.market)
+        return made | given
+
+    def context_table(self, schema: Schema) -> pd.DataFrame:
+        """Return one table of the context, which has no rows if nothing fills it."""
+        if schema.name in self.context:
+            return self.context[schema.name]
+        dates = {column.name: "datetime64[s]" for column in schema.columns if column.kind == "date"}
+        return pd.DataFrame(columns=schema.names).astype(dates)
 
     def wide(self, table: str | pd.DataFrame, by: str, value: str) -> Wide:
         """Sum a column of a table in each period, for each name."""
         frame = self.tables[table] if isinstance(table, str) else table
         return wide(frame, by, value, self.market.calendar.dates)
+
+    def by_link(self, column: str) -> Wide:
+        """Return a column of the congestion table for each link."""
+        congestion = self.tables["congestion"]
+        return self.wide(congestion[congestion["kind"] == "link"], "element", column)
 
     def in_any(self, frame: pd.DataFrame) -> np.ndarray:
         """Tell whether the frame has a row in each period."""
@@ -128,7 +232,13 @@ class View:
     @cached_property
     def history(self) -> pd.DataFrame:
         """What was observed, as the `observed` table."""
-        return observed_history(self.extras)
+        return self.context_table(OBSERVED)
+
+    @cached_property
+    def index_paths(self) -> pd.DataFrame:
+        """The indices of the market that was solved. One stored without them has their paths beside it."""
+        paths = index_paths(self.market)
+        return paths if len(paths) else self.context_table(INDEX_PATHS)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -169,12 +279,6 @@ class View:
             if (found := _LOCAL_PRICE.fullmatch(column)) and prices[column].notna().all():
                 return Currency(column, unit_of(column), float(prices[f"{found[1]}_per_usd"].iloc[0]))
         return None
-
-    @cached_property
-    def links(self) -> pd.DataFrame:
-        """The links' rows of the congestion table."""
-        congestion = self.tables["congestion"]
-        return congestion[congestion["kind"] == "link"]
 
     @cached_property
     def congested(self) -> pd.DataFrame:

@@ -1,4 +1,8 @@
-"""The tables that give a report its setting: a base map, positions, history and world prices."""
+"""The tables that give a report its setting: a base map, positions, history and world prices.
+
+The report reads no other input. A result may hold them in `inputs/`, or a country may make them of its own
+inputs, with `context_tables(inputs, market)` in its module `context`. That is called in the page's language.
+"""
 
 from pipeline.schemas.schema import Column, Schema
 
@@ -25,6 +29,21 @@ PLACES = Schema(
     ),
     key=("name", "hub"),
 )
+MAP_LAYERS = Schema(
+    "map_layers",
+    "What the report's map draws between the base map and the hubs.",
+    (
+        Column("kind", "text", "What the shape is.", choices=("region", "pipeline", "point")),
+        Column("hub", "text", "The hub whose colour a pipeline takes. Blank is off the grid.", True, True),
+        Column("name", "text", "What a point shows under the pointer.", True, True),
+        Column("geometry", "geometry", "The shape, in degrees east and north."),
+    ),
+)
+MAP_REMARKS = Schema(
+    "map_remarks",
+    "What the reader should know of the map's positions.",
+    (Column("remark", "text", "One or more sentences, which are printed below the map."),),
+)
 OBSERVED = Schema(
     "observed",
     "Monthly history, which the report's charts show before the model's periods.",
@@ -49,6 +68,29 @@ OBSERVED = Schema(
     ),
     key=("month", "quantity", "name"),
 )
+_OWNER = Column("owner", "text", "The owner of elastic consumers.")
+DEMAND_HISTORY = Schema(
+    "demand_history",
+    "The observed months, which the report draws behind each demand curve.",
+    (
+        _OWNER,
+        Column("price_usd_mmbtu", "number", "The month's perceived price."),
+        Column("demand_mcmd", "number", "The month's demand."),
+    ),
+)
+ELASTICITIES = Schema(
+    "elasticities",
+    "How each demand curve's elasticity was estimated.",
+    (
+        _OWNER,
+        Column("months", "integer", "Months with both demand and price.", minimum=0),
+        Column("raw_elasticity", "number", "The estimate from those months alone.", nullable=True),
+        Column("raw_error", "number", "Its standard error.", nullable=True),
+        Column("elasticity", "number", "The value used."),
+        Column("why", "text", "The reason for that value."),
+    ),
+    key=("owner",),
+)
 INDEX_PATHS = Schema(
     "index_paths",
     "The price indices that the solved market's costs follow, before any lag.",
@@ -60,4 +102,4 @@ INDEX_PATHS = Schema(
     key=("index", "period"),
 )
 
-SCHEMAS = (BASEMAP, PLACES, OBSERVED, INDEX_PATHS)
+SCHEMAS = (BASEMAP, PLACES, MAP_LAYERS, MAP_REMARKS, OBSERVED, DEMAND_HISTORY, ELASTICITIES, INDEX_PATHS)

@@ -1,4 +1,7 @@
-"""The map's section: it opens on the period of the highest price, and a slider shows the others."""
+"""A result's map: hubs coloured by price, links by use, and agents sized by their gas.
+
+It opens on the period of the highest price, and a slider shows the others.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,34 +11,81 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pipeline.language import current_language, tr, tr_count
-from pipeline.publish.report.blocks import Block, Section, Table
-from pipeline.publish.report.charts import Shape, rounded
-from pipeline.publish.report.colours import GREY, PALETTE, PRICE_RAMP, ramp_steps
-from pipeline.publish.report.map import ground
-from pipeline.publish.report.map.labels import Label, LabelPlacer
-from pipeline.publish.report.map.places import (
-    Position,
-    Site,
-    find_places,
-    find_sites,
-    layer,
-    pipelines_by_hub,
+from pipeline.language import current_language, tr, tr_count, tr_shipped
+from pipeline.publish.report.cartography import (
+    SIDE,
+    Label,
+    LabelPlacer,
+    Projection,
+    ground,
+    label_countries,
+    label_towns,
+    localised,
     shapes_of,
 )
-from pipeline.publish.report.map.projection import SIDE, Projection
-from pipeline.publish.report.notes import translated
-from pipeline.publish.report.text import FLOW, PRICE, kind_label, number, percent, period, plain
+from pipeline.publish.report.charts import GREY, PALETTE, PRICE_RAMP, Shape, ramp_steps, rounded
+from pipeline.publish.report.document import PageBlock, PageTable, Section
+from pipeline.publish.report.text import FLOW, PRICE, VISIBLE, number, percent, period, plain
 from pipeline.publish.report.view import View
+from pipeline.schemas.tables.context import BASEMAP, MAP_LAYERS, MAP_REMARKS, PLACES
+
+Position = tuple[float, float]  # degrees east and north
+Places = Mapping[tuple[str, str], Position]  # by hub and name; the hub is "" where the name alone decides
 
 # Sizes are in the map's units.
 _LARGEST_RADIUS = 22
 _THINNEST_LINK, _WIDEST_LINK = 1.2, 5.5
 _BEND = 0.18  # of a link's length, so that the two directions between a pair of hubs lie apart
 _BUSY = 0.8  # the share of its capacity from which a link is drawn as nearly full
-_LEAST_FLOW = 0.005
 _LEAST_PRICE_SPREAD = 1.0  # US$/MMBtu that the colours span, so that a few cents do not look like a gulf
 _NAMED_SOURCES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The sources, or the consumers, that stand at one named place."""
+
+    name: str
+    hub: str
+    role: str
+    position: Position
+    flow: np.ndarray
+
+
+def find_places(view: View) -> Places:
+    """Read the `places` table."""
+    rows = view.context_table(PLACES).fillna({"hub": ""})
+    return {(row.hub, row.name): (row.longitude, row.latitude) for row in rows.itertuples()}
+
+
+def find_sites(view: View, places: Places) -> tuple[list[Site], int]:
+    """Gather the agents by the place that bears their name, the largest first, and count those with none."""
+    access = view.tables["access"]
+    flows: dict[tuple[str, str, str], np.ndarray] = {}
+    unplaced = set()
+    for role, table in (("source", "supply"), ("consumer", "demand")):
+        owners = dict(
+            zip(view.tables[table][role].tolist(), view.tables[table]["owner"].tolist(), strict=True)
+        )
+        rows = access[access["role"] == role]
+        accesses = pd.Series(map(tuple, rows[["agent", "at", "hub"]].to_numpy()), rows.index, object)
+        for (agent, point, hub), flow in view.wide(
+            rows.assign(access=accesses), "access", "flow_mcmd"
+        ).items():
+            names = [agent, point, owners[agent], agent.rpartition(f" {hub}")[0]]
+            placed = [
+                name for name in names if name != hub and ((hub, name) in places or ("", name) in places)
+            ]
+            if placed:
+                key = (placed[0], hub, role)
+                flows[key] = flows.get(key, 0) + np.abs(flow)
+            else:
+                unplaced.add((role, agent))
+    sites = [
+        Site(name, hub, role, places.get((hub, name)) or places["", name], flow)
+        for (name, hub, role), flow in flows.items()
+    ]
+    return sorted(sites, key=lambda site: -site.flow.max().round(6)), len(unplaced)
 
 
 @dataclass(frozen=True)
@@ -74,7 +124,7 @@ class Arrow(Pin):
 
 
 @dataclass(frozen=True)
-class Map(Block):
+class Map(PageBlock):
     """Everything that the map's template draws. `data` is for the script."""
 
     template = "map"
@@ -91,7 +141,7 @@ class Map(Block):
     link_states: Mapping[str, str]
     labels: Sequence[Label]
     sizes: Sequence[tuple[float, str]]
-    tables: Sequence[Table]
+    tables: Sequence[PageTable]
     remark: str
     data: Mapping[str, Any]
     price_unit: str = PRICE
@@ -101,21 +151,22 @@ class Map(Block):
         return round(float(self.data["unit_radius"] * np.sqrt(flow)), 1)
 
 
-def map_section(view: View) -> Section | None:
+def map_section(view: View) -> Section:
     """Draw the map, which needs the position of at least one hub."""
     places = find_places(view)
     centres = {hub: places["", hub] for hub in view.prices if ("", hub) in places}
     if not centres:
         why = tr("There is no map, since the table of places names no hub. Add a row for each hub.")
-        return Section("map", tr("Map"), why, []) if "places" in view.extras else None
+        return Section("map", tr("Map"), why, [])
     sites, unplaced = find_sites(view, places)
-    pipelines = pipelines_by_hub(view)
+    lines = _layer(view, "pipeline").fillna({"hub": ""})
+    pipelines = {str(hub): shapes_of(own) for hub, own in lines.groupby("hub")}
     extents = {hub: _extent(hub, centre, sites, pipelines) for hub, centre in centres.items()}
     projection = Projection.around(np.concatenate(list(extents.values())))
     start = view.dearest[1]
 
-    base = ground.basemap(view)
-    shapes = ground.ground(view, base, projection)
+    base = localised(view.context_table(BASEMAP))
+    shapes = ground(base, shapes_of(_layer(view, "region")), projection)
     if "" in pipelines:
         shapes.append(Shape(projection.path(pipelines[""], 0.25), GREY, "pipe"))
     hubs = [_hub(view, projection, hub, centre, sites, pipelines) for hub, centre in centres.items()]
@@ -161,6 +212,11 @@ def map_section(view: View) -> Section | None:
     return Section("map", tr("Map"), lead, [block])
 
 
+def _layer(view: View, kind: str) -> pd.DataFrame:
+    layers = view.context_table(MAP_LAYERS)
+    return layers[layers["kind"] == kind]
+
+
 def _extent(
     hub: str, centre: Position, sites: Sequence[Site], pipelines: Mapping[str, np.ndarray]
 ) -> np.ndarray:
@@ -192,12 +248,9 @@ def _agent(view: View, projection: Projection, site: Site) -> AgentPin:
 
 
 def _points(view: View, projection: Projection) -> list[Pin]:
-    points = layer(view, "network_points")
+    points = _layer(view, "point")
     spots = projection.units(shapely.get_coordinates(shapes_of(points))).tolist()
-    return [
-        Pin(f"{row.point}: {row.operator}, {kind_label(row.direction)}, {kind_label(row.point_class)}", x, y)
-        for row, (x, y) in zip(points.itertuples(), spots, strict=True)
-    ]
+    return [Pin(name, x, y) for name, (x, y) in zip(points["name"], spots, strict=True)]
 
 
 def _price_colours(view: View) -> dict[str, object]:
@@ -213,9 +266,9 @@ def _price_colours(view: View) -> dict[str, object]:
 
 
 def _arrows(view: View, hubs: Mapping[str, HubPin]) -> list[Arrow]:
-    flow = view.wide(view.links, "element", "flow_mcmd")
-    use = view.wide(view.links, "element", "utilisation")
-    congested = view.wide(view.links, "element", "congested")
+    flow = view.by_link("flow_mcmd")
+    use = view.by_link("utilisation")
+    congested = view.by_link("congested")
     largest = max((own.max() for own in flow.values()), default=0) or 1
     links = view.market.links
     ends = dict(
@@ -227,10 +280,10 @@ def _arrows(view: View, hubs: Mapping[str, HubPin]) -> list[Arrow]:
             continue
         # An idle link would only clutter the map while gas runs the other way.
         opposite = sum(flow[other] for other, pair in ends.items() if pair == (destination, origin))
-        is_idle = flow[name] < _LEAST_FLOW
+        is_idle = flow[name] < VISIBLE
         states = np.select(
             [
-                is_idle & (opposite >= _LEAST_FLOW),
+                is_idle & (opposite >= VISIBLE),
                 is_idle,
                 (congested[name] > 0) | (use[name] > 0.999),
                 use[name] >= _BUSY,
@@ -272,10 +325,10 @@ def _labels(
     for hub in hubs:
         price = (hub.row, number(view.prices[hub.name].max())) if len(view.prices) <= len(PALETTE) else None
         placer.place(hub.name, "hub", np.array([hub.x, hub.y]), hub_radius + 3, price)
-    ground.label_countries(base, projection, placer)
+    label_countries(base, projection, placer)
     for agent in [agent for agent in agents if agent.role == "source"][:_NAMED_SOURCES]:
         placer.place(agent.name, "source", np.array([agent.x, agent.y]), gap=11)
-    ground.label_towns(base, projection, placer)
+    label_towns(base, projection, placer)
     return placer.labels
 
 
@@ -286,22 +339,22 @@ def _legend_sizes(largest: float) -> list[tuple[float, str]]:
     return [(flow, current_language().digits(f"{flow:,g}")) for flow in (top / 10, top / 2, top)]
 
 
-def _side_tables(view: View, start: int) -> tuple[list[Table], list[list]]:
+def _side_tables(view: View, start: int) -> tuple[list[PageTable], list[list]]:
     """Tabulate one period's prices and flows, and list every period of each of their numbers, in order."""
-    flow = view.wide(view.links, "element", "flow_mcmd")
-    use = view.wide(view.links, "element", "utilisation")
-    rent = view.wide(view.links, "element", "rent_usd_mmbtu")
+    flow = view.by_link("flow_mcmd")
+    use = view.by_link("utilisation")
+    rent = view.by_link("rent_usd_mmbtu")
     cells = [rounded(area.price) for area in view.areas]
     price_rows = [(area.name, number(area.price[start])) for area in view.areas]
-    tables = [Table("", "", (tr("Hub"), tr("Price")), price_rows)]
+    tables = [PageTable("", "", (tr("Hub"), tr("Price")), price_rows)]
     link_rows = []
     for name in view.use.loc[view.use["kind"] == "link", "element"]:
-        if flow[name].max() >= _LEAST_FLOW or rent[name].any():
+        if flow[name].max() >= VISIBLE or rent[name].any():
             shares = [percent(share) for share in use[name]]
             link_rows.append((name, number(flow[name][start]), shares[start], number(rent[name][start])))
             cells += [rounded(flow[name]), shares, rounded(rent[name])]
     if link_rows:
-        tables.append(Table("", "", (tr("Link"), tr("Flow"), tr("Use"), tr("Rent")), link_rows))
+        tables.append(PageTable("", "", (tr("Link"), tr("Flow"), tr("Use"), tr("Rent")), link_rows))
     return tables, cells
 
 
@@ -311,13 +364,9 @@ def _remark(
     sentences = [tr("Arrows join the hubs' centres, and do not follow the pipelines.")]
     if not has_pipelines:
         sentences.append(tr("Thin lines join each agent to its hub."))
-    if "network_points" in view.extras:
-        sentences.append(tr("An agent stands at its largest point. The points' classes are model-labelled."))
-    synthetic_refineries = view.extras.get("refineries", {"refinery": []})["refinery"]
-    if set(synthetic_refineries) & set(view.market.consumers):
-        sentences.append(tr("Refineries are synthetic."))
+    sentences += list(view.context_table(MAP_REMARKS)["remark"])
     left_off = [tr_count("{count} hub", "{count} hubs", hubs_left_off)] if hubs_left_off else []
     left_off += [tr_count("{count} agent", "{count} agents", agents_left_off)] if agents_left_off else []
     if left_off:
         sentences.append(tr("Left off for want of a position: {what}.", what=", ".join(left_off)))
-    return " ".join([*sentences, *map(translated, base["credit"].dropna().unique())])
+    return " ".join([*sentences, *map(tr_shipped, base["credit"].dropna().unique())])

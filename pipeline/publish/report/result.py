@@ -1,26 +1,61 @@
-"""The plain sentences that open a result's report: the answer, its causes, and how far to trust it."""
+"""A result's page: plain sentences on the answer, its causes and its limits, and then the sections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.language import tr, translatable
+from pipeline.equilibrium.certificate.residuals import TOLERANCE
+from pipeline.language import speaking, tr, tr_count, translatable
 from pipeline.market.demand import wanted
-from pipeline.publish.report.balance import shortage_sentence
-from pipeline.publish.report.basis import is_assumed
-from pipeline.publish.report.blocks import Finding
-from pipeline.publish.report.breakdown import component_label
-from pipeline.publish.report.curves import elastic_columns
-from pipeline.publish.report.links import element_name
-from pipeline.publish.report.notes import age_of_data, warnings_finding
-from pipeline.publish.report.text import listed, number, percent, period
+from pipeline.market.model import Market
+from pipeline.publish.report import money
+from pipeline.publish.report.document import Finding, Section, document, folded
+from pipeline.publish.report.prices import (
+    breakdown,
+    component_label,
+    index_title,
+    prices,
+    world_prices,
+)
+from pipeline.publish.report.provenance import (
+    age_of_data,
+    assumptions,
+    conditions,
+    description,
+    inputs,
+    is_assumed,
+    method,
+    warnings_finding,
+    warnings_section,
+)
+from pipeline.publish.report.quantities import (
+    balance,
+    curves,
+    elastic_columns,
+    links,
+    shortage_sentence,
+)
+from pipeline.publish.report.text import (
+    MOST_NAMED,
+    VISIBLE,
+    element_name,
+    listed,
+    number,
+    percent,
+    period,
+    scientific,
+    span,
+    worded,
+)
 from pipeline.publish.report.view import View, name_hubs
-from pipeline.publish.report.world_prices import index_title, paths_of
+from pipeline.schemas.tables.assumptions import IN_FORCE
+from pipeline.schemas.tables.context import PLACES
 
-_MOST_NAMED = 3  # causes, congested elements or indices in a sentence
+REPORT = "report.html"
+
 _MOST_PRICES = 4
-_VISIBLE = 0.005  # less would be shown as 0.00
 _PRICE_RISE = 0.1  # at which the response of demand is quoted
 # What sets a price, by the component of its first step.
 _CAUSES = {
@@ -33,7 +68,85 @@ _CAUSES = {
 _OTHER_CAUSE = translatable("a step on which supply and demand meet")
 
 
-def summary(view: View, notes: pd.DataFrame) -> list[Finding | None]:
+def render_report(
+    tables: Mapping[str, pd.DataFrame],
+    market: Market,
+    extras: Mapping[str, pd.DataFrame],
+    notes: pd.DataFrame,
+    *,
+    synthetic: bool,
+    provenance: Mapping[str, Any],
+) -> str:
+    """Render a result's page, in the provenance's `language`. The same result always gives the same text."""
+    view = View(tables, market, extras)
+    with speaking(provenance.get("language")):
+        sections = (
+            prices(view),
+            world_prices(view),
+            _map(view),
+            links(view),
+            balance(view),
+            breakdown(view),
+            curves(view),
+            money.surplus(view),
+            money.shared_capacities(view),
+            money.storage(view),
+            money.contracts(view),
+            money.investment(view),
+            money.projects(view),
+            warnings_section(notes),
+            assumptions(view.context.get(IN_FORCE.name)),
+            _certificate(view, provenance),
+        )
+        subtitle = (
+            description(market.description, notes),
+            f"{view.count(len(view.labels))}: {span(view.labels)}.",
+        )
+        title = tables["prices"]["scenario"].iloc[0]
+        return document(title, subtitle, sections, synthetic=synthetic, summary=_summary(view, notes))
+
+
+def _map(view: View) -> Section | None:
+    if PLACES.name not in view.context:
+        return None
+    from pipeline.publish.report.grid_map import map_section
+
+    return map_section(view)
+
+
+def _certificate(view: View, provenance: Mapping[str, Any]) -> Section:
+    """Say how the market was solved and checked, and what it was made from."""
+    market, windows = view.market, view.tables["windows"]
+    checked = provenance.get("certificate", {})
+    sizes = [
+        tr_count("{count} hub", "{count} hubs", len(market.hubs)),
+        tr_count("{count} source", "{count} sources", len(market.sources)),
+        tr_count("{count} consumer", "{count} consumers", len(market.consumers)),
+    ]
+    lead = tr(
+        "The market has {sizes}, and was {method}. Every condition of an equilibrium was then checked from "
+        "the market and result tables alone, independently of the solver. The worst scaled residual is "
+        "{residual}, and a result is published only if all are at most {tolerance}.",
+        sizes=listed(sizes),
+        method=worded(method(provenance.get("settings", {}))),
+        residual=scientific(checked.get("residual", windows["residual"].max())),
+        tolerance=scientific(TOLERANCE),
+    )
+    solves = [
+        (when, number(row.periods, 0), number(row.kept, 0), row.solver, scientific(row.residual))
+        for row, when in zip(windows.itertuples(), view.period_names(windows), strict=True)
+    ]
+    blocks = (
+        conditions(provenance),
+        folded(
+            tr("Solves"), (tr("From"), tr("Periods"), tr("Kept"), tr("Solver"), tr("Worst residual")), solves
+        ),
+        inputs(provenance),
+    )
+    return Section("certificate", tr("Certificate"), lead, blocks)
+
+
+def _summary(view: View, notes: pd.DataFrame) -> list[Finding | None]:
     """Word the findings, in the order in which they are shown."""
     is_short = bool(view.unserved.any())
     return [
@@ -66,7 +179,7 @@ def _prices(view: View) -> Iterator[str]:
     if len(view.prices) <= _MOST_PRICES:
         each = [tr("{price} at {hub}", price=number(mean), hub=hub) for hub, mean in means.items()]
         yield tr("In US$/MMBtu, gas averages {prices}.", prices=listed(each))
-    elif means[dearest] - means[cheapest] < _VISIBLE:
+    elif means[dearest] - means[cheapest] < VISIBLE:
         yield tr("Gas averages {price} US$/MMBtu at every hub.", price=number(means[dearest]))
     else:
         yield tr(
@@ -86,7 +199,7 @@ def _prices(view: View) -> Iterator[str]:
             rate=number(currency.per_usd),
         )
     hub, t = view.dearest
-    if np.ptp(view.prices[hub]) >= _VISIBLE:
+    if np.ptp(view.prices[hub]) >= VISIBLE:
         highest = number(view.prices[hub][t])
         yield tr(
             "The peak is {price} US$/MMBtu, at {hub} in {period}.",
@@ -111,7 +224,7 @@ def _causes(view: View) -> Iterator[str]:
         cause = tr(_CAUSES.get(component, _OTHER_CAUSE), element=view.proper_name(element))
         hubs_by_cause.setdefault(cause, []).extend(rows["hub"])
     clauses = []
-    for cause, cases in sorted(hubs_by_cause.items(), key=lambda item: -len(item[1]))[:_MOST_NAMED]:
+    for cause, cases in sorted(hubs_by_cause.items(), key=lambda item: -len(item[1]))[:MOST_NAMED]:
         share = len(cases) / len(firsts)
         hubs = set(cases)
         where = name_hubs([hub for hub in view.prices if hub in hubs], view.prices)
@@ -121,7 +234,7 @@ def _causes(view: View) -> Iterator[str]:
     yield tr("Across hubs and periods, the price is set by {causes}.", causes="; ".join(clauses))
 
     means = steps.groupby("component")["amount_usd_mmbtu"].sum() / len(view.tables["prices"])
-    visible = means[means.abs() >= _VISIBLE].sort_values(key=np.abs, ascending=False, kind="stable")
+    visible = means[means.abs() >= VISIBLE].sort_values(key=np.abs, ascending=False, kind="stable")
     if len(visible) > 1:
         parts = [f"{component_label(str(name))} {number(amount)}" for name, amount in visible.items()]
         yield tr(
@@ -134,7 +247,7 @@ def _causes(view: View) -> Iterator[str]:
 def _congestion(view: View) -> Iterator[str]:
     use = view.use
     congested = use[use["congested"] > 0]
-    for row in congested[:_MOST_NAMED].itertuples():
+    for row in congested[:MOST_NAMED].itertuples():
         yield tr(
             "{element} is full in {count} of {periods}, with a rent of up to {rent} US$/MMBtu.",
             element=element_name(row.element, row.kind),
@@ -142,7 +255,7 @@ def _congestion(view: View) -> Iterator[str]:
             periods=view.count(len(view.labels)),
             rent=number(row.rent),
         )
-    if len(congested) > _MOST_NAMED:
+    if len(congested) > MOST_NAMED:
         yield tr("In all, {count} links and points are congested at times.", count=len(congested))
     if len(congested):
         return
@@ -169,9 +282,9 @@ def _shortage(view: View) -> Iterator[str]:
 
 
 def _assumptions(view: View) -> Iterator[str]:
-    paths = paths_of(view)
+    paths = view.index_paths
     in_horizon = paths[paths["period"] >= view.market.calendar.dates[0]]
-    for name, own in list(in_horizon.groupby("index"))[:_MOST_NAMED]:
+    for name, own in list(in_horizon.groupby("index"))[:MOST_NAMED]:
         title, unit = index_title(str(name))
         values = f"{_range(own['value'].min(), own['value'].max(), 1)} {unit}".strip()
         yield tr("{index} is {values}.", index=title, values=values)
@@ -189,8 +302,8 @@ def _assumptions(view: View) -> Iterator[str]:
         )
     if cap := view.market.shortage_usd_mmbtu:
         yield tr("Demand goes unserved above {price} US$/MMBtu.", price=number(cap, 0 if cap % 1 == 0 else 2))
-    if "assumptions" in view.extras:
-        in_force = view.extras["assumptions"]
+    if IN_FORCE.name in view.context:
+        in_force = view.context[IN_FORCE.name]
         numbers = in_force[~in_force["name"].str.contains(".", regex=False)]
         yield tr(
             "Of the model's {count} general parameters, {assumed} are wholly or partly assumed.",

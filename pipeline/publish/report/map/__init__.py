@@ -1,1 +1,0 @@
-"""The map: hubs coloured by price, links by use, and agents sized by their gas."""
