@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pipeline.equilibrium.components.consumers import Consumers
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.postsolve import SolvedWindow
 from pipeline.equilibrium.program import Program
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.program.optimal_face import solve_lp
+from pipeline.equilibrium.window import SolvedWindow, Window
 from pipeline.errors import listing
 from pipeline.market.calendar import Calendar
 
@@ -33,7 +32,7 @@ def unreachable_demand(model: MarketModel, solved: SolvedWindow) -> str | None:
     holds where every last unit is needed from a source whose cost has no limit at capacity.
     """
     program = solved.program
-    columns = model[Consumers].insatiable_columns(solved.window, program)
+    columns = model.consumers.insatiable_columns(solved.window, program)
     lower = program.lower[columns]
     x = solved.solution.x
     starved = x[columns] - lower <= _STARVED * np.maximum(np.abs(lower), model.flow_unit)
@@ -50,11 +49,11 @@ def _when(calendar: Calendar, window: Window, period: int) -> str:
 def _infeasible(model: MarketModel, window: Window, program: Program) -> str | None:
     """Describe the least gas, or room, that would have to be added to make the window feasible."""
     rows, calendar = program.rows, model.market.calendar
-    owners = {family: component for component in model.components for family in component.relaxable}
+    owners = {family: component for component in model.relaxable for family in component.relaxable}
     relaxable = np.flatnonzero(rows.among(*owners))
     reluctance = np.array([owners[family].relaxable[family] for family in rows.block[relaxable]])
     lower = program.lower.copy()
-    lower[model[Consumers].insatiable_columns(window, program)] += 20 * _SLACK  # they need gas at any price
+    lower[model.consumers.insatiable_columns(window, program)] += 20 * _SLACK  # they need gas at any price
     upper, supply = program.upper.copy(), program.supply
     out_of_reach = np.minimum(upper[supply.columns], supply.curves.capacity * (1 - _SLACK) - 20 * _SLACK)
     upper[supply.columns] = np.maximum(out_of_reach, lower[supply.columns])
@@ -64,8 +63,8 @@ def _infeasible(model: MarketModel, window: Window, program: Program) -> str | N
     lines = []
     for row, amount in violations.items():
         family, period = rows.block[row], rows.period[row]
-        text = owners[family].describe_violation(family, amount, window.first + period)
-        lines.append(text.format(name=rows.label[row], when=_when(calendar, window, period)))
+        place = f"'{rows.label[row]}' in {_when(calendar, window, period)}"
+        lines.append(owners[family].describe_violation(family, place, amount, window.first + period))
     message = [listing("The market is infeasible:", lines, most=_MOST_LINES)]
     if {rows.block[row] for row in violations} & {"hub", "point"}:
         message.append(_ADD_SUPPLY)
@@ -76,25 +75,20 @@ def _infeasible(model: MarketModel, window: Window, program: Program) -> str | N
 
 def _least_violations(program: Program, relaxable: np.ndarray, reluctance: np.ndarray) -> dict[int, float]:
     """Return, by row, what the cheapest feasible relaxation adds to it. Each unit costs its reluctance."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     # Later is slightly cheaper, and moving gas costs a little, so a shortfall shows where and when it bites.
     penalty = reluctance * (1 - 1e-3 * program.rows.period[relaxable] / program.rows.periods)
     cost_of_moving = 1e-4 * program.columns.among("flow", "injected")
     slack = sparse.eye_array(len(program.row_lower), format="csc")[:, relaxable]
     count = 2 * len(relaxable)
-    answer = milp(
+    x = solve_lp(
         np.concatenate([cost_of_moving, penalty, penalty]),
-        constraints=LinearConstraint(
-            sparse.hstack([program.matrix, slack, -slack]), program.row_lower, program.row_upper
-        ),
-        bounds=Bounds(
-            np.append(program.lower, np.zeros(count)), np.append(program.upper, np.full(count, np.inf))
-        ),
+        (np.append(program.lower, np.zeros(count)), np.append(program.upper, np.full(count, np.inf))),
+        sparse.hstack([program.matrix, slack, -slack]),
+        (program.row_lower, program.row_upper),
     )
-    if answer.x is None:
+    if x is None:
         return {}
-    added, removed = answer.x[len(program.lower) :].reshape(2, -1)
+    added, removed = x[len(program.lower) :].reshape(2, -1)
     return {
         relaxable[place]: added[place] - removed[place] for place in np.flatnonzero(added + removed > _SLACK)
     }
@@ -124,8 +118,6 @@ def _unbounded(calendar: Calendar, window: Window, program: Program) -> str | No
 
 def _endless_columns(program: Program) -> np.ndarray:
     """Return the columns that can grow together without limit while the objective falls."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     demand = program.demand
     can_grow = np.isinf(program.upper) & (program.quad == 0)
     can_grow[program.supply.columns] = False
@@ -136,11 +128,7 @@ def _endless_columns(program: Program) -> np.ndarray:
     row_upper = np.where(np.isfinite(program.row_upper), 0, np.inf)
     if not can_grow.any():
         return np.empty(0, int)
-    answer = milp(
-        cost,
-        constraints=LinearConstraint(program.matrix, row_lower, row_upper),
-        bounds=Bounds(0, 1.0 * can_grow),
-    )
-    if answer.x is None or answer.fun > -1e-9:
+    x = solve_lp(cost, (0, 1.0 * can_grow), program.matrix, (row_lower, row_upper))
+    if x is None or cost @ x > -1e-9:
         return np.empty(0, int)
-    return np.flatnonzero(answer.x > 1e-6)
+    return np.flatnonzero(x > 1e-6)

@@ -1,6 +1,6 @@
 """Solving a market's windows in order. Each ends certified, or the run stops with the cause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -9,29 +9,25 @@ import numpy as np
 
 from pipeline.equilibrium.infeasibility import diagnose, unreachable_demand
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.postsolve import Postsolver, SolvedWindow, SolveStats
+from pipeline.equilibrium.postsolve import Postsolver
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
-from pipeline.equilibrium.solvers.catalogue import Backend
-from pipeline.equilibrium.solvers.errors import SizeLimitError, TimeLimitError
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.solvers import Backend, Backends, SizeLimitError, TimeLimitError, solve_in_units
+from pipeline.equilibrium.window import SolvedWindow, SolveStats, Window
 from pipeline.errors import SolveError, listing
 from pipeline.schemas.notes import Note
 
-Backends = Mapping[str, Backend]  # by name, in the order in which they are tried
 Plan = Sequence[tuple[int, int, int]]  # each window's first period, periods solved and periods kept
 
 _MYOPIC = (
     "They do not know what stored gas, contract balances or added capacity are worth after they end, so "
     "prices may show a scarcity or a glut that a solve of the whole horizon does not."
 )
-_MOST_FAILURES = 5  # listed for each back end
+MOST_FAILURES = 5  # listed for each back end
 
 
 def solve_whole(model: MarketModel, backends: Backends, *, published: bool = True) -> SolvedWindow:
     """Solve the whole horizon as one window. If it is not `published`, it only prepares for rolling."""
-    periods = model.market.calendar.periods
-    window = Window(0, periods, periods if published else 0, model.initial_state())
-    return solve_window(Postsolver(model), backends, window)
+    return solve_window(Postsolver(model), backends, model.whole_window(published=published))
 
 
 def solve_rolled(
@@ -43,7 +39,7 @@ def solve_rolled(
     any of them is first solved whole, and that solve guides the windows unless they are to be `myopic`.
     Capacity serves the whole horizon, so the whole solve chooses it in either case.
     """
-    if not any(component.needs_guide() for component in model.components):
+    if not model.needs_guide:
         return model, _roll(model, backends, plan), []
     whole = [solve_whole(model, backends, published=False)] if model.chooses_capacity else []
     added = whole[0].added if whole else None
@@ -54,12 +50,12 @@ def solve_rolled(
         except (SizeLimitError, TimeLimitError):
             reason = "The solver could not take the whole horizon to guide the windows, so they are myopic"
         else:
-            guided = model.settled(added, guide.outcome)
+            guided = model.with_capacity(added, guide.outcome)
             try:
                 return guided, [guide, *_roll(guided, backends, plan)], []
             except SolveError:  # myopic windows are held to more cautious limits, which may get through
                 reason = "A guided window found no equilibrium, so the windows are myopic"
-    model = model.settled(added)
+    model = model.with_capacity(added)
     warning = Note("equilibrium", "warning", f"{reason}. {_MYOPIC}", effect=0.1, topic="myopic rolling")
     return model, [*whole, *_roll(model, backends, plan)], [warning]
 
@@ -90,8 +86,7 @@ def solve_window(postsolver: Postsolver, backends: Backends, window: Window) -> 
         except NoSolutionError as error:
             reasons.append(f"{name}: {error}")
             continue
-        for component in model.components:
-            solved = component.iterate(solved, attempt)
+        solved = model.market_power.with_markups(solved, attempt)
         if solved.certificate.passed:
             if cause := unreachable_demand(model, solved):
                 raise SolveError(cause)
@@ -99,7 +94,7 @@ def solve_window(postsolver: Postsolver, backends: Backends, window: Window) -> 
             elapsed = perf_counter() - started
             stats.certificate_seconds = max(elapsed - stats.build_seconds - stats.solve_seconds, 0)
             return replace(solved, stats=stats)
-        reasons += [f"{name}: {failure}" for failure in solved.certificate.failures[:_MOST_FAILURES]]
+        reasons += [f"{name}: {failure}" for failure in solved.certificate.failures[:MOST_FAILURES]]
 
     if cause := diagnose(model, window, program):
         raise SolveError(cause)
@@ -118,10 +113,8 @@ def _attempt(
         return postsolver.finish(window, program, Solution(program.cost, np.zeros(len(program.row_lower))))
     unit, started = postsolver.model.flow_unit, perf_counter()
     try:
-        solution = backend.solve(program.in_units_of(unit))
+        solution = solve_in_units(backend, program, unit)
     finally:
         stats.solve_seconds += perf_counter() - started
     stats.iterations += solution.iterations
-    if not (np.isfinite(solution.x).all() and np.isfinite(solution.duals).all()):
-        raise NoSolutionError("the answer is not finite")
-    return postsolver.finish(window, program, Solution(solution.x * unit, solution.duals))
+    return postsolver.finish(window, program, solution)

@@ -12,9 +12,10 @@ only in that it ends early. So:
 import numpy as np
 
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.postsolve import Postsolver, SolvedWindow
-from pipeline.equilibrium.rolling import Backends, Plan, solve_whole, solve_window
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.postsolve import Postsolver
+from pipeline.equilibrium.rolling import Plan, solve_whole, solve_window
+from pipeline.equilibrium.solvers import Backends
+from pipeline.equilibrium.window import SolvedWindow, Window
 from pipeline.errors import SolveError
 
 _NO_RENT = 1e-8  # US$/MMBtu, far below the certificate's tolerance
@@ -23,8 +24,7 @@ _SHORTEST = 4  # periods solved again: over fewer, the early end usually reaches
 
 def whole_if_same_as_rolled(model: MarketModel, backends: Backends, plan: Plan) -> SolvedWindow | None:
     """Solve the whole horizon. Give that solution if every window of the plan would keep it, else None."""
-    market = model.market
-    if any(component.needs_guide() for component in model.components) or len(market.owners):
+    if model.needs_guide or len(model.market.owners):
         return None  # stored gas, contracts, investment and market power tie periods in other ways
     try:
         whole = solve_whole(model, backends)

@@ -6,7 +6,7 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_result, solve, verify, write_market
-from pipeline.equilibrium.solvers.errors import SizeLimitError
+from pipeline.equilibrium.solvers import SizeLimitError
 from pipeline.equilibrium.solvers.piqp import Piqp
 from pipeline.market.build import make_market
 from tests.known import assert_matches, link, market, row, series

@@ -6,9 +6,9 @@ import pytest
 
 from pipeline import read_market, solve, verify
 from pipeline.equilibrium.model import MarketModel
+from pipeline.equilibrium.postsolve import polish
 from pipeline.equilibrium.program import Solution
 from pipeline.equilibrium.solvers.piqp import Piqp
-from pipeline.equilibrium.solvers.polish import polish
 from tests.known import KNOWN, assert_matches, known_market, link, market, row, series
 
 CASES = os.environ.get("GASMARKET_CASES")

@@ -6,7 +6,7 @@ import pytest
 from assets.cli import main
 from pipeline import read_result, solve, verify, write_market
 from pipeline.equilibrium.certificate.power import mixed_integer
-from pipeline.equilibrium.components.market_power import settling
+from pipeline.equilibrium.components.market_power import search
 from tests.conftest import ROOT
 from tests.cournot import random_game, verdict
 from tests.known import link, market, row, series
@@ -200,8 +200,8 @@ def test_the_stored_release_result_has_no_markups_table():
 
 
 def test_markups_that_do_not_settle_are_marked_and_warned_of(monkeypatch):
-    settle = settling.MarkupSearch.settle
-    monkeypatch.setattr(settling.MarkupSearch, "settle", lambda self, start: settle(self, start, 2))
+    converge = search.MarkupSearch.converge
+    monkeypatch.setattr(search.MarkupSearch, "converge", lambda self, start: converge(self, start, 2))
     result = solve(given := false_shortage())
     assert not result.markups["settled"].any()
     assert any("did not settle" in note.message for note in nash_warnings(result))

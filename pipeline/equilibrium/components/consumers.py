@@ -8,12 +8,13 @@ surcharge, and each unit unserved costs the shortage price. A consumer with one 
 variable: its terms go straight into its hub's balance.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pipeline.equilibrium.components.base import (
+from pipeline.equilibrium.components import (
     NEGLIGIBLE,
     Account,
     Component,
@@ -21,27 +22,167 @@ from pipeline.equilibrium.components.base import (
     Rank,
     Step,
     TableRows,
+    Tabulators,
     owner_labels,
 )
-from pipeline.equilibrium.components.demand_segments import DemandSegments, demand_segments
-from pipeline.equilibrium.components.network import Network, access_labels, access_rows
-from pipeline.equilibrium.components.shared_capacities import SharedCapacities
-from pipeline.equilibrium.outcome import Outcome, SolutionReader, positive_part, without_noise
+from pipeline.equilibrium.components.network import access_labels, access_rows
 from pipeline.equilibrium.program import Program
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
-from pipeline.equilibrium.window import Window
-from pipeline.market.demand import wanted
+from pipeline.equilibrium.program.curves import DemandCurves
+from pipeline.equilibrium.window import Outcome, SolutionReader, Window, positive_part, without_noise
+from pipeline.market.access import Groups
+from pipeline.market.demand import curve_points, wanted
+from pipeline.market.model import Market
+from pipeline.market.table import Table
 
 # A convention, not an estimate. Demand that never falls to zero and has no shortage price has no finite
 # surplus, so it is counted up to this price. Differences between results do not depend on it.
 REFERENCE_PRICE = 100.0
 
 
-class Consumers(Component):
-    """Gives the outcome `consumed`, `unserved`, `offtake` and `perceived`."""
+@dataclass(frozen=True, eq=False)
+class DemandSegments:
+    """Consumers' demand as a fixed part plus bounded segments of smooth curves.
 
-    order = 30
-    agent_balances = ("consumer",)
+        wanted(p) = fixed + Σ clip(D_segment(p), lower, upper)
+
+    A smooth curve is one segment, and a piecewise curve has one for each sloping stretch. A consumer's
+    floor, and its demand at the shortage price, become the segments' lower bounds. Selling stock has segments
+    of its own, so that unserved demand can never be sold.
+    """
+
+    labels: list[str]
+    consumer: Groups  # each segment's consumer
+    sells: np.ndarray  # whether each segment sells stock
+    curves: DemandCurves  # periods by segments, as are the bounds
+    lower: np.ndarray
+    upper: np.ndarray
+    fixed: np.ndarray  # periods by consumers
+    stock: np.ndarray  # the part of `fixed` that belongs to selling
+    at_shortage: np.ndarray  # periods by consumers: the demand that can go unserved
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Some segments that all buy, or all sell."""
+
+    rows: np.ndarray  # each one's row of the elastic table
+    labels: list[str]
+    sells: bool
+    curves: DemandCurves
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def demand_segments(market: Market) -> DemandSegments:
+    """Cut every consumer's demand into segments."""
+    elastic, first_elastic = market.elastic, len(market.inelastic)
+    piecewise = np.array(elastic.text["form"], dtype=str) == "piecewise"
+    curves = _smooth_curves(elastic)
+    floor = elastic["floor_mcmd"]
+    least_bought = _least_bought(elastic, curves, piecewise, market.shortage[:, first_elastic:])
+
+    fixed_bought = np.hstack([market.inelastic["demand_mcmd"], np.zeros(floor.shape)])
+    fixed_sold = np.zeros(fixed_bought.shape)
+    # A consumer buys between its least purchase and no limit. It sells between its floor and zero.
+    directions = [(False, np.ones(len(elastic), bool), least_bought, np.inf, fixed_bought)]
+    may_sell = np.asarray((floor < 0).any(axis=0))
+    if may_sell.any():
+        directions.append((True, may_sell, np.minimum(floor, 0), 0.0, fixed_sold))
+    batches = []
+    for sells, takes_part, least, most, fixed in directions:
+        batches.append(
+            _smooth_segments(elastic, curves, np.flatnonzero(takes_part & ~piecewise), least, most, sells)
+        )
+        for row in np.flatnonzero(takes_part & piecewise).tolist():
+            batch, constant = _piecewise_segments(elastic, row, least[:, row], most, sells)
+            batches.append(batch)
+            fixed[:, first_elastic + row] = constant
+
+    parameters = zip(*(batch.curves.parameters for batch in batches), strict=True)
+    cannot_fall_below = np.hstack([market.inelastic["demand_mcmd"], least_bought])
+    return DemandSegments(
+        labels=[label + ("|stock" if batch.sells else "") for batch in batches for label in batch.labels],
+        consumer=Groups(
+            first_elastic + np.concatenate([batch.rows for batch in batches]), len(market.consumers)
+        ),
+        sells=np.concatenate([np.full(len(batch.rows), batch.sells) for batch in batches]),
+        curves=DemandCurves(*(np.concatenate(parts, axis=1) for parts in parameters)),
+        lower=np.concatenate([batch.lower for batch in batches], axis=1),
+        upper=np.concatenate([batch.upper for batch in batches], axis=1),
+        fixed=fixed_bought + fixed_sold,
+        stock=fixed_sold,
+        at_shortage=np.where(np.isfinite(market.shortage), cannot_fall_below, 0),
+    )
+
+
+def _smooth_curves(elastic: Table) -> DemandCurves:
+    """Write each smooth form in the one family that the program knows. A piecewise row gets zeros."""
+    form = np.array(elastic.text["form"], dtype=str)
+    isoelastic = form == "isoelastic"
+    hyperbolic = form == "hyperbolic"
+    has_line = (form == "linear") | (form == "sum")
+    has_decay = (form == "exponential") | (form == "sum")
+    a = np.where(has_line | has_decay | hyperbolic, elastic["a"], 0)
+    b = np.where(has_line, elastic["b"], 0)
+    kappa1 = np.where(has_decay, elastic["kappa1"], 0)
+    kappa2 = np.where(has_decay, elastic["kappa2"], 0)
+    scale = np.where(isoelastic, elastic["a"], np.where(hyperbolic, elastic["b"], 0))
+    power = np.where(isoelastic, elastic["b"], 1.0 * hyperbolic)
+    for size, rate in ((kappa1, kappa2), (scale, power)):
+        is_constant = size * rate == 0  # a term that does not fall with the price belongs to `a`
+        a += size * is_constant
+        size[is_constant] = 0
+        rate[is_constant] = 0
+    return DemandCurves(a, b, kappa1, kappa2, scale, power)
+
+
+def _least_bought(
+    elastic: Table, curves: DemandCurves, piecewise: np.ndarray, shortage: np.ndarray
+) -> np.ndarray:
+    """Return the least that each elastic consumer wants: its floor, or its demand at its shortage price."""
+    capped = np.isfinite(shortage)
+    price = np.where(capped, shortage, 1)
+    at_cap = curves.quantity(price)
+    for row in np.flatnonzero(piecewise):
+        at_cap[:, row] = np.interp(price[:, row], *curve_points(elastic.text["curve"][row]))
+    return np.asarray(np.maximum(np.maximum(elastic["floor_mcmd"], 0), np.where(capped, at_cap, 0)))
+
+
+def _smooth_segments(
+    elastic: Table, curves: DemandCurves, rows: np.ndarray, least: np.ndarray, most: float, sells: bool
+) -> _Batch:
+    """Return one segment for each of these rows, between `least` and `most`."""
+    own = curves[:, rows]
+    # A curve without a linear term never falls below its constant, and one with no other term stays there.
+    asymptote = np.where(own.b > 0, -np.inf, own.a)
+    lower = np.minimum(np.maximum(asymptote, least[:, rows]), most)
+    upper = np.where((own.b > 0) | own.curved, most, lower)
+    return _Batch(rows, [elastic.names[row] for row in rows.tolist()], sells, own, lower, upper)
+
+
+def _piecewise_segments(
+    elastic: Table, row: int, least: np.ndarray, most: float, sells: bool
+) -> tuple[_Batch, np.ndarray]:
+    """Return a linear segment for each sloping stretch of a curve, and the constant that they add to.
+
+    A segment runs from zero, at the dear end of its stretch, to the stretch's size at the cheap end.
+    """
+    prices, quantities = curve_points(elastic.text["curve"][row])
+    stretch = np.flatnonzero(np.diff(quantities) < 0)
+    base = quantities[stretch + 1]
+    size = quantities[stretch] - base
+    lower = np.clip(least[:, None] - base, 0, size)
+    upper = np.broadcast_to(np.clip(most - base, 0, size), lower.shape)
+    slope = np.broadcast_to(size / np.diff(prices)[stretch], lower.shape)
+    lines = DemandCurves.lines(slope * prices[stretch + 1], slope)
+    labels = [f"{elastic.names[row]}|piece {number + 1}" for number in stretch.tolist()]
+    constant = np.clip(quantities[-1], least, most) - lower.sum(axis=1)
+    return _Batch(np.full(len(stretch), row), labels, sells, lines, lower, upper), constant
+
+
+class Consumers(Component):
+    """Each consumer's demand, its shortage, and the gas that it takes at each access."""
 
     @cached_property
     def segments(self) -> DemandSegments:
@@ -54,7 +195,7 @@ class Consumers(Component):
         return self.market.exits.count > 1
 
     @cached_property
-    def _chosen_accesses(self) -> np.ndarray:
+    def chosen_accesses(self) -> np.ndarray:
         """The accesses of the consumers that have several."""
         return np.flatnonzero(self._has_choice[self.market.exits.agent])
 
@@ -69,7 +210,7 @@ class Consumers(Component):
         weight = market.weight[:, None]
         fees = exits.tariff + market.surcharge[:, exits.agent]
         balance = self._add_offtake(builder, weight * fees)
-        self.model[Network].add_fixed_offtake(builder, (segments.fixed * ~self._has_choice)[:, exits.agent])
+        self.model.network.add_fixed_offtake(builder, (segments.fixed * ~self._has_choice)[:, exits.agent])
 
         # A consumer without offtake variables pays its fees on its demand, and saves them on a shortage.
         own_fees = fees[:, exits.first] * ~self._has_choice
@@ -97,7 +238,7 @@ class Consumers(Component):
 
     def _add_offtake(self, builder: ModelBuilder, fees: np.ndarray) -> np.ndarray:
         """Add the offtake of each consumer with a choice of access, and return its balance row."""
-        names, exits, accesses = self.market.consumers, self.market.exits, self._chosen_accesses
+        names, exits, accesses = self.market.consumers, self.market.exits, self.chosen_accesses
         fixed = self.segments.fixed[:, self._has_choice]
         balance = np.empty(len(names), np.intp)
         balance[self._has_choice] = builder.add_constraints(
@@ -106,7 +247,7 @@ class Consumers(Component):
         offtake = builder.add_variables(
             "offtake", access_labels(names, exits, accesses), cost=fees[:, accesses]
         )
-        self.model[Network].connect(builder, offtake, exits, accesses, into_hub=-1, through_point=1)
+        self.model.network.connect(builder, offtake, exits, accesses, into_hub=-1, through_point=1)
         builder.add_coefficients(balance[exits.agent[accesses]], offtake)
         return balance
 
@@ -117,7 +258,7 @@ class Consumers(Component):
         exits, has_balance = self.market.exits, self._has_choice[consumer]
         builder.add_coefficients(balance[consumer[has_balance]], columns[has_balance], -sign)
         accesses = exits.first[consumer[~has_balance]]
-        self.model[Network].connect(
+        self.model.network.connect(
             builder, columns[~has_balance], exits, accesses, into_hub=-sign, through_point=sign
         )
 
@@ -138,27 +279,29 @@ class Consumers(Component):
         market, exits, segments, span = self.market, self.market.exits, self.segments, solution.window.span
         consumed = segments.fixed[span] + segments.consumer.sum(solution.value("demand"))
         consumed[:, self._curtailable] -= solution.value("unserved")
-        outcome.consumed = without_noise(consumed)
+        outcome.consumed[:] = without_noise(consumed)
         at_shortage = segments.at_shortage[span]
-        outcome.unserved = positive_part(at_shortage - np.maximum(outcome.consumed, 0), at_shortage)
-        outcome.offtake = outcome.consumed[:, exits.agent]
-        outcome.offtake[:, self._chosen_accesses] = solution.value("offtake")
+        outcome.unserved[:] = positive_part(at_shortage - np.maximum(outcome.consumed, 0), at_shortage)
+        outcome.offtake[:] = outcome.consumed[:, exits.agent]
+        outcome.offtake[:, self.chosen_accesses] = solution.value("offtake")
+        outcome.point_flow[:] += exits.by_point.sum(outcome.offtake)
 
-        delivered = exits.best(np.minimum, self._exit_prices(outcome, span)) + market.surcharge[span]
+        delivered = self.delivered_prices(outcome, span)
         sells_stock = outcome.consumed < 0
-        outcome.perceived = np.where(sells_stock, delivered, np.minimum(delivered, market.shortage[span]))
+        outcome.perceived[:] = np.where(sells_stock, delivered, np.minimum(delivered, market.shortage[span]))
 
-    def _exit_prices(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
+    def exit_prices(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
         """Return periods by accesses: the hub's price, plus the exit's tariff and congestion rent."""
         exits = self.market.exits
-        rents = exits.at_point(self.model[Network].point_charges(outcome))
+        rents = exits.at_point(self.model.network.point_charges(outcome))
         return np.asarray(outcome.price[:, exits.hub] + exits.tariff[span] + rents)
 
-    def gas_traded(self, outcome: Outcome) -> np.ndarray:
-        """Return the gas that consumers buy or sell at each hub."""
-        return self.market.exits.by_hub.sum(np.abs(outcome.offtake))
+    def delivered_prices(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
+        """Return periods by consumers: the price at each one's cheapest access, with its surcharge."""
+        cheapest = self.market.exits.best(np.minimum, self.exit_prices(outcome, span))
+        return np.asarray(cheapest + self.market.surcharge[span])
 
-    def tables(self) -> Mapping[str, Callable[[Outcome], TableRows]]:
+    def tables(self) -> Tabulators:
         """Return the `demand` table, and the consumers' rows of `access`."""
         return {"demand": self._demand, "access": self._access}
 
@@ -189,12 +332,9 @@ class Consumers(Component):
     def accounts(self, outcome: Outcome) -> list[Account]:
         """Return what each consumer pays and gains, and one row that collects all the surcharges."""
         market, exits, labels = self.market, self.market.exits, self._owner_labels
-        prices = self._exit_prices(outcome)
         surcharges = market.surcharge * outcome.consumed
-        paid = exits.by_agent.sum(prices * outcome.offtake) + surcharges
-        gained = _consumer_surplus(
-            self.segments, exits.best(np.minimum, prices) + market.surcharge, market.shortage
-        )
+        paid = exits.by_agent.sum(self.exit_prices(outcome) * outcome.offtake) + surcharges
+        gained = _consumer_surplus(self.segments, self.delivered_prices(outcome), market.shortage)
         accounts = [
             Account(
                 "consumer", market.consumers, labels["owner"], labels["kind"], revenue=-paid, surplus=gained
@@ -211,14 +351,14 @@ class Consumers(Component):
         """Return each access at which a consumer stands on its curve, or at its shortage price."""
         market, exits, span, perceived = self.market, self.market.exits, window.span, outcome.perceived
         exit_rent = exits.at_point(outcome.point_rent)
-        delivered = self._exit_prices(outcome, span) + market.surcharge[span][:, exits.agent]
+        delivered = self.exit_prices(outcome, span) + market.surcharge[span][:, exits.agent]
         buys_here = np.abs(delivered - perceived[:, exits.agent]) <= NEGLIGIBLE * np.maximum(delivered, 1)
         at_shortage = np.abs(perceived - market.shortage[span]) <= NEGLIGIBLE * np.maximum(perceived, 1)
 
         rank = np.where(self._responds_to_price(perceived, span), Rank.BID, np.inf)
         rank = np.where(at_shortage, Rank.SHORTAGE, rank)
         rank += 0.5 / (1 + np.abs(outcome.consumed) + outcome.unserved)  # among equals, the largest
-        is_congested = exits.at_point(self.model[Network].point_charges(outcome)) > 0
+        is_congested = exits.at_point(self.model.network.point_charges(outcome)) > 0
         rank = rank[:, exits.agent] + Rank.AGAINST_CONGESTION * is_congested
 
         def steps(t: int, access: int) -> Iterator[Step]:
@@ -228,7 +368,7 @@ class Consumers(Component):
             yield Step("surcharge", name, -market.surcharge[period, consumer])
             yield Step("tariff", exits.at[access], -exits.tariff[period, access])
             yield Step("congestion", exits.at[access], -exit_rent[t, access])
-            yield from self.model[SharedCapacities].steps(outcome, "points", t, exits.point[access], sign=-1)
+            yield from self.model.shared_capacities.steps(outcome, "points", t, exits.point[access], sign=-1)
 
         return PriceSetters(exits.hub, np.where(buys_here, rank, np.inf), steps)
 
@@ -266,6 +406,3 @@ def _consumer_surplus(segments: DemandSegments, delivered: np.ndarray, shortage:
     on_segments = segments.consumer.sum(np.where(segments.sells, from_selling, from_buying))
     on_fixed = (segments.fixed - segments.stock) * (ceiling - paid) - segments.stock * delivered
     return np.asarray(on_segments + on_fixed)
-
-
-COMPONENT = Consumers

@@ -10,18 +10,16 @@ does follows the guide (see `guidance.py`). Without a guide, it gets a share of 
 A contract that reaches beyond the horizon is held to its part of the volumes (see `market/contracts.py`).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from pipeline.equilibrium.components.base import NEGLIGIBLE, Charge, Component, TableRows
-from pipeline.equilibrium.components.guidance import add_departures, price_departures
-from pipeline.equilibrium.components.sources import Sources
-from pipeline.equilibrium.outcome import Outcome, SolutionReader
-from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
-from pipeline.equilibrium.program.template import WindowDraft
-from pipeline.equilibrium.window import State, Window, highest_path
+from pipeline.equilibrium.components import NEGLIGIBLE, Charge, Component, TableRows, Tabulators
+from pipeline.equilibrium.components.guidance import add_departures, highest_path, price_departures
+from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft, chosen_labels
+from pipeline.equilibrium.window import Outcome, SolutionReader, State, Window
 from pipeline.market.contracts import HorizonVolumes, horizon_volumes
 
 _TINY = 1e-300  # keeps a share of nothing from being 0 / 0
@@ -29,10 +27,9 @@ _HUGE = 1e30  # stands for no limit where a product with zero must be zero
 
 
 class Contracts(Component):
-    """Gives the outcome `contract_value`."""
+    """Each contract's limits on what is taken, and the shortfall that it may pay for."""
 
-    order = 50
-    relaxable = {"contract": 1e3}  # noqa: RUF012
+    relaxable: ClassVar[Mapping[str, float]] = {"contract": 1e3}
 
     @cached_property
     def _volumes(self) -> HorizonVolumes:
@@ -59,7 +56,7 @@ class Contracts(Component):
         if self.model.guide is not None:
             add_departures(builder, "contract", contracts.names, total)
 
-    def sources_with_output_charges(self) -> np.ndarray:
+    def charged_sources(self) -> np.ndarray:
         """Return whether each source is under a contract."""
         return np.asarray(self.market.contract_sources.any(axis=0))
 
@@ -68,10 +65,6 @@ class Contracts(Component):
         market, span = self.market, slice(first, first + len(produced))
         covered = (produced @ market.contract_sources.T) * market.contract_spans[span]
         return np.asarray(covered * market.calendar.days[span, None])
-
-    def needs_guide(self) -> bool:
-        """Return whether there is any contract."""
-        return len(self.market.contracts) > 0
 
     def initial_state(self) -> State:
         """Return the gas taken before the first period, which is none."""
@@ -118,12 +111,8 @@ class Contracts(Component):
         For a contract that binds in the guide, the path is the guide's own total. For one that is slack, it
         is any take that leaves room for what the guide takes later.
         """
-        market, contracts, sources, guide = (
-            self.market,
-            self.market.contracts,
-            self.model[Sources],
-            self.model.guide,
-        )
+        market, contracts = self.market, self.market.contracts
+        sources, guide = self.model.sources, self.model.guide
         assert guide is not None
 
         def taken_later(output: np.ndarray) -> np.ndarray:
@@ -188,7 +177,7 @@ class Contracts(Component):
 
     def _output_range(self, window: Window, balances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each source's lowest possible output from the window on, and its room above that."""
-        sources, rest = self.model[Sources], slice(window.first, None)
+        sources, rest = self.model.sources, slice(window.first, None)
         before = window.before["output"]
         lowest = -highest_path(-before, sources.fall[rest], -self.market.sources["min_mcmd"][rest])
         highest = highest_path(before, sources.rise[rest], sources.capacity[rest])
@@ -206,7 +195,7 @@ class Contracts(Component):
         high_fraction: np.ndarray,
     ) -> None:
         """Bound the last period's output, so that ramps can still reach the even paths after the window."""
-        market, sources, later = self.market, self.model[Sources], slice(window.stop, None)
+        market, sources, later = self.market, self.model.sources, slice(window.stop, None)
         can_rise = np.cumsum(sources.rise[later], axis=0)
         can_fall = np.cumsum(sources.fall[later], axis=0)
         least = np.zeros(len(market.sources))
@@ -225,7 +214,9 @@ class Contracts(Component):
         """Read what each contract adds to marginal cost: above zero at its cap, and below at its minimum."""
         market, span = self.market, solution.window.span
         dual = solution.dual("contract") * market.contract_spans[span]
-        outcome.contract_value = 0 - dual / market.stock_weight[span, None]  # a plain minus would give -0.0
+        outcome.contract_value[:] = (
+            0 - dual / market.stock_weight[span, None]
+        )  # a plain minus would give -0.0
 
     def output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
         """Return each contract's value, on the sources that it covers."""
@@ -237,14 +228,14 @@ class Contracts(Component):
             for row, name in enumerate(self.market.contracts.names)
         ]
 
-    def describe_violation(self, family: str, amount: float, period: int) -> str:
+    def describe_violation(self, family: str, place: str, amount: float, period: int) -> str:
         """Say by how much a contract misses its minimum, or passes its cap."""
         volume = f"{abs(amount) * self.market.calendar.typical_days:.6g} million m³"
         if amount > 0:
-            return f"contract '{{name}}' in {{when}} falls {volume} short: lower min_mcm, or give a penalty"
-        return f"contract '{{name}}' in {{when}} is passed by {volume} of forced output: raise max_mcm"
+            return f"contract {place} falls {volume} short: lower min_mcm, or give a penalty"
+        return f"contract {place} is passed by {volume} of forced output: raise max_mcm"
 
-    def tables(self) -> Mapping[str, Callable[[Outcome], TableRows]]:
+    def tables(self) -> Tabulators:
         """Return the `contracts` table."""
         return {"contracts": self._contracts}
 
@@ -276,6 +267,3 @@ def _bound_last_output(draft: WindowDraft, least: np.ndarray, most: np.ndarray) 
     """Narrow the bounds on each source's output in a window's last period."""
     produced = draft.variables("produced")
     produced.lower[-1], produced.upper[-1] = np.clip([least, most], produced.lower[-1], produced.upper[-1])
-
-
-COMPONENT = Contracts

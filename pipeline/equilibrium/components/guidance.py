@@ -1,4 +1,4 @@
-"""Guided rolling: what a window pays for handing on more, or less, than a first whole solve did.
+"""What a window hands on: how far a state can move, and what it pays to depart from a first whole solve.
 
 The whole solve is the guide. It gives each store and each contract a path, and a value at the margin. A
 window may leave the path, and trades at that value when it does:
@@ -17,10 +17,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.equilibrium.outcome import Outcome
-from pipeline.equilibrium.program.builder import ModelBuilder
-from pipeline.equilibrium.program.template import WindowDraft
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft
+from pipeline.equilibrium.window import Outcome, Window
 from pipeline.market.model import Market
 
 # As shares of the guide's mean price.
@@ -61,3 +59,13 @@ def price_departures(
         departure.cost[:] = sign * value + np.where(slack, _SLACK_TIE_BREAK, _TIE_BREAK) * price
         departure.quad[:] = np.where(slack, 0, price / later_volume * calendar.typical_days)
         departure.upper[:] = most / calendar.typical_days
+
+
+def highest_path(start: np.ndarray, rise: np.ndarray, ceiling: np.ndarray) -> np.ndarray:
+    """Return x[t] = min(ceiling[t], x[t-1] + rise[t]). A NaN start or an infinite rise leaves x[t] free."""
+    path = np.empty(ceiling.shape)
+    previous = start
+    for period in range(len(path)):
+        path[period] = np.fmin(ceiling[period], previous + rise[period])
+        previous = path[period]
+    return path

@@ -11,47 +11,50 @@ difference leaves after its tariff, its loss and any fees to shared capacities. 
 least flow makes it carry gas, the link bears the cost. Other components join the network by `connect`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
+from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 
-from pipeline.equilibrium.components.base import (
+from pipeline.equilibrium.components import (
     NEGLIGIBLE,
     Account,
     Capacity,
+    Charge,
     Component,
     Rank,
     Route,
     Step,
     TableRows,
+    Tabulators,
     null_if_unlimited,
 )
-from pipeline.equilibrium.components.loop_flows import LoopFlows
-from pipeline.equilibrium.components.shared_capacities import SharedCapacities
-from pipeline.equilibrium.outcome import Outcome, SolutionReader, capacity_rent, positive_part
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
-from pipeline.equilibrium.window import Window
+from pipeline.equilibrium.window import Outcome, SolutionReader, Window, capacity_rent, positive_part
 from pipeline.market.access import Access
+from pipeline.market.model import Market
+from pipeline.market.network_limits import MEMBER_TABLES, shared_coefficients
 
 _TRACE = 1e-4  # million m³/day
 
+_MOST_LOOPS = 2_000
+
 
 class Network(Component):
-    """Gives the outcome `price`, `link_flow`, `link_rent`, `point_flow` and `point_rent`."""
+    """The hubs, links and points, whose duals are the prices and the congestion rents."""
 
-    order = 10
-    relaxable = {"hub": 1.0, "point": 1.0, "least_flow": 0.1}  # noqa: RUF012
-    movements = ("flow",)
+    relaxable: ClassVar[Mapping[str, float]] = {"hub": 1.0, "point": 1.0, "least_flow": 0.1}
 
     @cached_property
     def link_capacity(self) -> np.ndarray:
-        """Periods by links, with any settled expansion."""
+        """Periods by links, with any capacity added."""
         return self.market.links.limit("capacity_mcmd") + self.model.added_to("links")
 
     @cached_property
     def point_capacity(self) -> np.ndarray:
-        """Periods by points, with any settled expansion."""
+        """Periods by points, with any capacity added."""
         return self.market.points.limit("capacity_mcmd") + self.model.added_to("points")
 
     @cached_property
@@ -60,8 +63,8 @@ class Network(Component):
         return np.flatnonzero(np.isfinite(self.point_capacity).any(axis=0))
 
     @cached_property
-    def _loop_flows(self) -> LoopFlows:
-        return LoopFlows(self.market, self.model[SharedCapacities].coefficients["links"])
+    def _loop_flows(self) -> "LoopFlows":
+        return LoopFlows(self.market, self.model.shared_capacities.coefficients["links"])
 
     def add_to(self, builder: ModelBuilder) -> None:
         """Add the hubs' balances, the points' capacities and the links' flows."""
@@ -78,7 +81,7 @@ class Network(Component):
         flow = builder.add_variables("flow", links.names, cost=tariff, upper=self.link_capacity)
         builder.add_coefficients(self.hub_rows[market.origins.group], flow, -1.0)
         builder.add_coefficients(self.hub_rows[market.destinations.group], flow, 1 - links["loss"])
-        self.model[SharedCapacities].count(builder, "links", np.arange(len(links)), flow)
+        self.model.shared_capacities.count(builder, "links", np.arange(len(links)), flow)
 
         # A least flow is a row, and not a bound, so that an infeasible market can name it.
         forced = np.flatnonzero(links["min_mcmd"].any(axis=0))
@@ -106,7 +109,7 @@ class Network(Component):
         rows = self.point_rows[side.point[accesses]]
         limited = rows >= 0
         builder.add_coefficients(rows[limited], columns[limited], -through_point)
-        self.model[SharedCapacities].count(builder, "points", side.point[accesses], columns, through_point)
+        self.model.shared_capacities.count(builder, "points", side.point[accesses], columns, through_point)
 
     def add_fixed_offtake(self, builder: ModelBuilder, offtake: np.ndarray) -> None:
         """Take a constant amount, given as periods by consumers' accesses, from the hubs and exits."""
@@ -115,7 +118,7 @@ class Network(Component):
         hubs.lower = hubs.lower + exits.by_hub.sum(offtake)
         through_points = exits.by_point.sum(offtake)
         points.lower = points.lower + through_points[:, self.limited_points]
-        self.model[SharedCapacities].count_fixed(builder, through_points)
+        self.model.shared_capacities.count_fixed(builder, through_points)
 
     def capacities(self) -> list[Capacity]:
         """Return the capacities of links and points."""
@@ -123,66 +126,52 @@ class Network(Component):
 
     def read(self, solution: SolutionReader, outcome: Outcome) -> None:
         """Read the prices, the flows and the rents."""
-        market, span = self.market, solution.window.span
-        outcome.price = np.maximum(solution.dual("hub"), 0)
-        outcome.point_rent = np.zeros((solution.window.periods, len(market.points)))
+        span = solution.window.span
+        outcome.price[:] = np.maximum(solution.dual("hub"), 0)
         outcome.point_rent[:, self.limited_points] = np.maximum(solution.dual("point"), 0)
 
-        outcome.link_flow = positive_part(self._loop_flows.remove(solution.value("flow"), span))
-        margin, on_arrival = self._link_margins(outcome, span)
-        outcome.link_rent = capacity_rent(margin, on_arrival, outcome.link_flow, self.link_capacity[span])
+        outcome.link_flow[:] = positive_part(self._loop_flows.remove(solution.value("flow"), span))
+        margin, on_arrival = self.link_margins(outcome, span)
+        outcome.link_rent[:] = capacity_rent(margin, on_arrival, outcome.link_flow, self.link_capacity[span])
 
-    def _link_margins(self, outcome: Outcome, span: slice) -> tuple[np.ndarray, np.ndarray]:
+    def link_margins(self, outcome: Outcome, span: slice) -> tuple[np.ndarray, np.ndarray]:
         """Return what one more unit sent on each link would gain, and what it is worth on arrival."""
         market, links = self.market, self.market.links
         on_arrival = outcome.price[:, market.destinations.group] * (1 - links["loss"][span])
         margin = on_arrival - outcome.price[:, market.origins.group] - links["tariff_usd_mmbtu"][span]
-        return margin - self.model[SharedCapacities].fees(outcome, "links"), on_arrival
+        return margin - self.model.shared_capacities.fees(outcome, "links"), on_arrival
 
     def _least_flow_costs(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
         """Return what each link loses on a unit that only its least flow makes it carry."""
         least = self.market.links["min_mcmd"][span]
         if not least.any():
             return np.zeros(least.shape)
-        margin, on_arrival = self._link_margins(outcome, span)
+        margin, on_arrival = self.link_margins(outcome, span)
         is_forced = (least > 0) & (outcome.link_flow <= least + NEGLIGIBLE * np.maximum(least, 1))
         return np.asarray(positive_part(-margin, on_arrival) * is_forced)
 
     def point_charges(self, outcome: Outcome) -> np.ndarray:
         """Return periods by points: each one's own rent, and its fees to shared capacities."""
-        return np.asarray(outcome.point_rent + self.model[SharedCapacities].fees(outcome, "points"))
+        return np.asarray(outcome.point_rent + self.model.shared_capacities.fees(outcome, "points"))
 
-    def derive(self, window: Window, outcome: Outcome) -> None:
-        """Add up the gas that agents send through each point."""
-        entering = self.market.entries.by_point.sum(outcome.injection)
-        outcome.point_flow = entering + self.market.exits.by_point.sum(outcome.offtake)
-
-    def gas_traded(self, outcome: Outcome) -> np.ndarray:
-        """Return the gas that links bring to each hub."""
-        return self.market.destinations.sum(outcome.link_flow)
-
-    def moves_free_gas(self, outcome: Outcome) -> bool:
-        """Return whether any link carries gas to a hub whose price is zero."""
-        return bool(outcome.link_flow[outcome.price[:, self.market.destinations.group] == 0].any())
-
-    def describe_violation(self, family: str, amount: float, period: int) -> str:
+    def describe_violation(self, family: str, place: str, amount: float, period: int) -> str:
         """Say how much gas a hub or a least flow lacks, or how much room a point lacks."""
         if family == "least_flow":
             return (
-                f"link '{{name}}' in {{when}} falls {amount:.6g} million m³/day short of its least flow: "
+                f"link {place} falls {amount:.6g} million m³/day short of its least flow: "
                 "lower its min_mcmd, or add supply behind it"
             )
         if abs(amount) < _TRACE:
             return (
-                f"{family} '{{name}}' in {{when}} cannot get the last trace of gas that it needs at any "
+                f"{family} {place} cannot get the last trace of gas that it needs at any "
                 "price: a demand curve never reaches zero, or a scarcity cost has no limit"
             )
         size = f"{amount:.6g} million m³/day"
         if family == "hub":
-            return f"hub '{{name}}' in {{when}} has a shortfall of {size}"
-        return f"point '{{name}}' in {{when}} is too small, with a shortfall of {size}"
+            return f"hub {place} has a shortfall of {size}"
+        return f"point {place} is too small, with a shortfall of {size}"
 
-    def tables(self) -> Mapping[str, Callable[[Outcome], TableRows]]:
+    def tables(self) -> Tabulators:
         """Return the `prices` and `congestion` tables."""
         return {"prices": self._prices, "congestion": self._congestion}
 
@@ -233,7 +222,7 @@ class Network(Component):
         """Return both directions of each link whose tariff, loss and rents make up its price difference."""
         market, links, price = self.market, self.market.links, outcome.price[t]
         period = window.first + t
-        shared = self.model[SharedCapacities]
+        shared = self.model.shared_capacities
         least_flow_costs = self._least_flow_costs(outcome[t : t + 1], slice(period, period + 1))[0]
         routes = []
         for link, name in enumerate(links.names):
@@ -300,4 +289,149 @@ def access_rows(
     return TableRows(labels, {"flow_mcmd": flow})
 
 
-COMPONENT = Network
+class LoopFlows:
+    """Takes out the gas that circles on links without tariff or loss.
+
+    Such gas changes nothing, so solvers leave any amount of it. What least flows need stays, and so does any
+    loop that makes room in a shared capacity.
+    """
+
+    def __init__(self, market: Market, shared_coefficients: np.ndarray) -> None:
+        self._least = market.links["min_mcmd"]
+        self._free = (market.links["tariff_usd_mmbtu"] == 0) & (market.links["loss"] == 0)
+        links = np.flatnonzero(self._free.any(axis=0))
+        origins, destinations = market.origins.group[links], market.destinations.group[links]
+        loops = _find_loops(tuple(links.tolist()), tuple(origins.tolist()), tuple(destinations.tolist()))
+        self._loops = [loop for loop in loops if (shared_coefficients[:, loop].sum(axis=1) >= 0).all()]
+
+    def remove(self, flow: np.ndarray, span: slice) -> np.ndarray:
+        """Return these periods' link flows without the gas that only goes round."""
+        flow = flow.copy()
+        free, least = self._free[span], self._least[span]
+        for loop in self._loops:
+            spare = np.maximum(flow[:, loop] - least[:, loop], 0)
+            flow[:, loop] -= (spare * free[:, loop]).min(axis=1, keepdims=True)
+        return flow
+
+
+@lru_cache(maxsize=8)  # the draws and states of a market all have its network
+def _find_loops(
+    links: tuple[int, ...], origins: tuple[int, ...], destinations: tuple[int, ...]
+) -> list[list[int]]:
+    """Return the links of each loop, with the shortest loops first."""
+    if not set(origins) & set(destinations):
+        return []
+    import networkx as nx
+
+    # Hubs are the negative nodes. Each link is a node too, which keeps parallel links apart.
+    graph = nx.DiGraph()
+    for link, origin, destination in zip(links, origins, destinations, strict=True):
+        nx.add_path(graph, [-1 - origin, link, -1 - destination])
+    there_and_back = nx.simple_cycles(graph, length_bound=4)
+    cycles = [*there_and_back, *islice(nx.simple_cycles(graph), _MOST_LOOPS)]
+    return sorted(([node for node in cycle if node >= 0] for cycle in cycles), key=len)
+
+
+class SharedCapacities(Component):
+    """One limit on a weighted sum of several elements' gas, the paper's general (4.6).
+
+        Σ coefficient x link flow + Σ coefficient x point flow + Σ coefficient x source output <= capacity
+
+    The dual is the capacity's rent. Each member pays its coefficient times that rent on every unit of gas,
+    as a fee, and the capacity collects it. Other components put their variables in the sum by `count`.
+    """
+
+    relaxable: ClassVar[Mapping[str, float]] = {"shared": 0.1}
+
+    @cached_property
+    def coefficients(self) -> dict[str, np.ndarray]:
+        """For `links`, `points` and `sources`: shared capacities by the rows of that table."""
+        return {table: shared_coefficients(self.market, table) for table in MEMBER_TABLES}
+
+    def add_to(self, builder: ModelBuilder) -> None:
+        """Add each capacity's row, which its members then fill."""
+        shared = self.market.shared_capacities
+        self._rows = builder.add_constraints("shared", shared.names, lower=-shared.limit("capacity_mcmd"))
+
+    def count(
+        self, builder: ModelBuilder, table: str, rows: np.ndarray, columns: np.ndarray, sign: float = 1
+    ) -> None:
+        """Count each variable as gas of the table's row at the same place. A row of -1 is none."""
+        if not len(self._rows):
+            return
+        coefficients = self.coefficients[table][:, rows[rows >= 0]]
+        capacity, place = np.nonzero(coefficients)
+        builder.add_coefficients(
+            self._rows[capacity], columns[rows >= 0][place], -sign * coefficients[capacity, place]
+        )
+
+    def count_fixed(self, builder: ModelBuilder, point_flow: np.ndarray) -> None:
+        """Count gas that passes the points whatever the price, given as periods by points."""
+        if len(self._rows):
+            rows = builder.constraints["shared"]
+            rows.lower = rows.lower + point_flow @ self.coefficients["points"].T
+
+    def read(self, solution: SolutionReader, outcome: Outcome) -> None:
+        """Read the rents."""
+        outcome.shared_rent[:] = np.maximum(solution.dual("shared"), 0)
+
+    def fees(self, outcome: Outcome, table: str) -> np.ndarray | float:
+        """Return periods by the rows of a table: what each pays to shared capacities on a unit of gas."""
+        if not outcome.shared_rent.size:
+            return 0.0
+        return np.asarray(outcome.shared_rent @ self.coefficients[table])
+
+    def steps(self, outcome: Outcome, table: str, t: int, row: int, sign: int = 1) -> Iterator[Step]:
+        """Yield one row's fees in the window's period `t`, as steps of a price. A row of -1 has none."""
+        for capacity, name in enumerate(self.market.shared_capacities.names if row >= 0 else ()):
+            fee = outcome.shared_rent[t, capacity] * self.coefficients[table][capacity, row]
+            yield Step("shared", name, sign * fee)
+
+    def charged_sources(self) -> np.ndarray:
+        """Return whether each source's output counts in a shared capacity."""
+        return np.asarray(self.coefficients["sources"].any(axis=0))
+
+    def output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
+        """Return each capacity's fee, on the sources that share it."""
+        if not outcome.shared_rent.size:
+            return []
+        coefficients = self.coefficients["sources"]
+        return [
+            Charge("shared", [name] * len(self.market.sources), np.outer(rent, own))
+            for name, rent, own in zip(
+                self.market.shared_capacities.names, outcome.shared_rent.T, coefficients, strict=True
+            )
+        ]
+
+    def used(self, outcome: Outcome) -> np.ndarray:
+        """Return periods by capacities: the weighted sum of their members' gas."""
+        if not outcome.shared_rent.size:
+            return np.zeros(outcome.shared_rent.shape)
+        gas = {"links": outcome.link_flow, "points": outcome.point_flow, "sources": outcome.produced}
+        return np.asarray(sum(gas[table] @ self.coefficients[table].T for table in MEMBER_TABLES))
+
+    def describe_violation(self, family: str, place: str, amount: float, period: int) -> str:
+        """Say how much room a shared capacity lacks."""
+        return (
+            f"shared capacity {place} is {amount:.6g} million m³/day too small: "
+            "raise its capacity_mcmd, or lower its members' minimums or the demand that they must serve"
+        )
+
+    def tables(self) -> Tabulators:
+        """Return the `shared_capacities` table."""
+        return {"shared_capacities": self._table}
+
+    def _table(self, outcome: Outcome) -> TableRows:
+        shared = self.market.shared_capacities
+        numbers = {
+            "used_mcmd": self.used(outcome),
+            "capacity_mcmd": null_if_unlimited(shared["capacity_mcmd"]),
+            "rent_usd_mmbtu": outcome.shared_rent,
+        }
+        return TableRows({"shared_capacity": shared.names}, numbers)
+
+    def accounts(self, outcome: Outcome) -> list[Account]:
+        """Return the rent that each capacity collects from its members."""
+        names = self.market.shared_capacities.names
+        collected = outcome.shared_rent * self.used(outcome)
+        return [Account("shared", names, names, ["shared"] * len(names), collected, surplus=collected)]

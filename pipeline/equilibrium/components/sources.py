@@ -10,12 +10,12 @@ Injected gas pays its entry's tariff, and what is produced and not injected is u
 output of the period before it.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from pipeline.equilibrium.components.base import (
+from pipeline.equilibrium.components import (
     NEGLIGIBLE,
     Account,
     Capacity,
@@ -25,27 +25,30 @@ from pipeline.equilibrium.components.base import (
     Rank,
     Step,
     TableRows,
+    Tabulators,
     null_if_unlimited,
     owner_labels,
 )
-from pipeline.equilibrium.components.network import Network, access_labels, access_rows
-from pipeline.equilibrium.components.shared_capacities import SharedCapacities
-from pipeline.equilibrium.outcome import NOISE, Outcome, SolutionReader, capacity_rent, positive_part
-from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
-from pipeline.equilibrium.program.cost_curves import LEAST_SPARE, CostCurves
-from pipeline.equilibrium.program.template import WindowDraft
-from pipeline.equilibrium.window import State, Window
+from pipeline.equilibrium.components.network import access_labels, access_rows
+from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft, chosen_labels
+from pipeline.equilibrium.program.curves import LEAST_SPARE, CostCurves
+from pipeline.equilibrium.window import (
+    NOISE,
+    Outcome,
+    SolutionReader,
+    State,
+    Window,
+    capacity_rent,
+    positive_part,
+)
 
 
 class Sources(Component):
-    """Gives the outcome `produced`, `unsold`, `injection`, `capacity_rent` and `ramp_rent`."""
-
-    order = 20
-    agent_balances = ("source",)
+    """Each source's output, its ramps, and the gas that it injects at each access."""
 
     @cached_property
     def capacity(self) -> np.ndarray:
-        """Periods by sources, with any settled expansion."""
+        """Periods by sources, with any capacity added."""
         return self.market.sources.limit("capacity_mcmd") + self.model.added_to("sources")
 
     @cached_property
@@ -81,8 +84,8 @@ class Sources(Component):
     def _may_overproduce(self) -> np.ndarray:
         """Whether each source may choose to produce more than it sells, beyond its minimum."""
         found = (self._first_unit_cost < 0).any(axis=0)
-        for component in self.model.components:
-            found = found | component.sources_with_output_charges()
+        for component in self.model.charging_output:
+            found = found | component.charged_sources()
         return np.asarray(found)
 
     def _needs_injection_variables(self) -> np.ndarray:
@@ -93,9 +96,7 @@ class Sources(Component):
         """
         entries = self.market.entries
         may_have_excess = self._may_overproduce | (self.market.sources["min_mcmd"] > 0).any(axis=0)
-        injection_has_a_cost = entries.point[entries.first] >= 0
-        for component in self.model.components:
-            injection_has_a_cost = injection_has_a_cost | component.sources_with_sales_charges()
+        injection_has_a_cost = (entries.point[entries.first] >= 0) | self.model.market_power.strategic_sources
         return np.asarray((entries.count > 1) | (may_have_excess & injection_has_a_cost))
 
     @cached_property
@@ -142,7 +143,7 @@ class Sources(Component):
         if self._has_curved_cost.any():
             builder.set_cost_curves("produced", self._rising_cost)
         self._add_injection(builder, produced, separate)
-        self.model[SharedCapacities].count(builder, "sources", np.arange(len(sources)), produced)
+        self.model.shared_capacities.count(builder, "sources", np.arange(len(sources)), produced)
 
         ramped = np.flatnonzero(self._ramped)
         ramp = builder.add_constraints(
@@ -164,7 +165,7 @@ class Sources(Component):
             cost=market.weight[:, None] * entries.tariff[:, own],
         )
         every_access = np.arange(len(entries.at))
-        self.model[Network].connect(
+        self.model.network.connect(
             builder, self.injection_ids, entries, every_access, into_hub=1, through_point=1
         )
 
@@ -177,7 +178,7 @@ class Sources(Component):
         """Return the sources' capacities."""
         return [Capacity("sources", "produced")]
 
-    def sources_with_output_charges(self) -> np.ndarray:
+    def charged_sources(self) -> np.ndarray:
         """Return whether each source has a ramp."""
         return self._ramped
 
@@ -199,15 +200,15 @@ class Sources(Component):
     def read(self, solution: SolutionReader, outcome: Outcome) -> None:
         """Read output and injection, without any gas that is produced for no reason."""
         market, span = self.market, solution.window.span
-        outcome.injection = solution.values_of(self.injection_ids)
+        outcome.injection[:] = solution.values_of(self.injection_ids)
         if not outcome.price.all():
-            outcome.injection = self._without_excess(outcome.injection, solution, outcome.price)
+            outcome.injection[:] = self._without_excess(outcome.injection, solution, outcome.price)
+        outcome.point_flow[:] += market.entries.by_point.sum(outcome.injection)
         sold = market.entries.by_agent.sum(outcome.injection)
         produced = solution.value("produced")
         needed = np.minimum(np.maximum(sold, market.sources["min_mcmd"][span]), produced)
-        outcome.produced = np.where(self._may_overproduce | self._has_curved_cost, produced, needed)
-        outcome.unsold = positive_part(outcome.produced - sold, outcome.produced)
-        outcome.ramp_rent = np.zeros(produced.shape)
+        outcome.produced[:] = np.where(self._may_overproduce | self._has_curved_cost, produced, needed)
+        outcome.unsold[:] = positive_part(outcome.produced - sold, outcome.produced)
         outcome.ramp_rent[:, self._ramped] -= solution.dual("ramp")
 
     def _without_excess(
@@ -220,22 +221,22 @@ class Sources(Component):
         share = np.minimum(excess / np.maximum(entries.by_hub.sum(free), NOISE), 1)
         return positive_part(injection - free * share[:, entries.hub])
 
-    def derive(self, window: Window, outcome: Outcome) -> None:
+    def read_capacity_rents(self, window: Window, outcome: Outcome) -> None:
         """Find the rent of each source that is at capacity: what it earns beyond all its marginal costs."""
         span = window.span
-        at_accesses = self.netback(outcome, span) - _total(self._sales_charges(window, outcome))
+        at_accesses = self.netback(outcome, span) - outcome.access_markup
         earned = np.maximum(self.market.entries.best(np.maximum, at_accesses), 0)
         margin = (
             earned
             - self.marginal_cost(outcome.produced, span)
             - _total(self._output_charges(window, outcome))
         )
-        outcome.capacity_rent = capacity_rent(margin, earned, outcome.produced, self.capacity[span])
+        outcome.capacity_rent[:] = capacity_rent(margin, earned, outcome.produced, self.capacity[span])
 
     def netback(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
         """Return periods by accesses: the hub's price, less the entry's tariff and congestion rent."""
         entries = self.market.entries
-        rents = entries.at_point(self.model[Network].point_charges(outcome))
+        rents = entries.at_point(self.model.network.point_charges(outcome))
         return np.asarray(outcome.price[:, entries.hub] - entries.tariff[span] - rents)
 
     def output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
@@ -246,16 +247,11 @@ class Sources(Component):
         return [Charge("ramp", self.market.sources.names, value)]
 
     def _output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
-        return [charge for part in self.model.components for charge in part.output_charges(window, outcome)]
+        return [
+            charge for part in self.model.charging_output for charge in part.output_charges(window, outcome)
+        ]
 
-    def _sales_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
-        return [charge for part in self.model.components for charge in part.sales_charges(window, outcome)]
-
-    def gas_traded(self, outcome: Outcome) -> np.ndarray:
-        """Return the gas injected at each hub."""
-        return self.market.entries.by_hub.sum(outcome.injection)
-
-    def tables(self) -> Mapping[str, Callable[[Outcome], TableRows]]:
+    def tables(self) -> Tabulators:
         """Return the `supply` table, and the sources' rows of `access`."""
         return {"supply": self._supply, "access": self._access}
 
@@ -285,7 +281,7 @@ class Sources(Component):
     def accounts(self, outcome: Outcome) -> list[Account]:
         """Return each producer's revenue at its netback, and its cost of production."""
         revenue = self.market.entries.by_agent.sum(self.netback(outcome) * outcome.injection)
-        revenue = revenue - self.model[SharedCapacities].fees(outcome, "sources") * outcome.produced
+        revenue = revenue - self.model.shared_capacities.fees(outcome, "sources") * outcome.produced
         cost = self._total_cost(outcome.produced)
         details = {"emission_usd": self.market.sources["emission_usd_mmbtu"] * outcome.produced}
         labels = self._owner_labels
@@ -308,10 +304,9 @@ class Sources(Component):
         market, entries, span = self.market, self.market.entries, window.span
         cost = self.marginal_cost(outcome.produced, span)
         on_output = self._output_charges(window, outcome)
-        on_sales = self._sales_charges(window, outcome)
-        asked = (cost + _total(on_output))[:, entries.agent] + _total(on_sales)
+        asked = (cost + _total(on_output))[:, entries.agent] + outcome.access_markup
         margin = self.netback(outcome, span) - asked
-        entry_rent = entries.at_point(outcome.point_rent)
+        entry_rent, owners = entries.at_point(outcome.point_rent), market.sources.owners
 
         def steps(t: int, access: int) -> Iterator[Step]:
             source = entries.agent[access]
@@ -322,11 +317,10 @@ class Sources(Component):
             for charge in on_output:
                 yield Step(charge.component, charge.elements[source], charge.amounts[t, source])
             yield Step(self._binding_limit(window, outcome, t, source), name, margin[t, access])
-            for charge in on_sales:
-                yield Step(charge.component, charge.elements[source], charge.amounts[t, access])
+            yield Step("markup", owners[source], outcome.access_markup[t, access])
             yield Step("tariff", entries.at[access], entries.tariff[window.first + t, access])
             yield Step("congestion", entries.at[access], entry_rent[t, access])
-            yield from self.model[SharedCapacities].steps(outcome, "points", t, entries.point[access])
+            yield from self.model.shared_capacities.steps(outcome, "points", t, entries.point[access])
 
         held = np.abs(_total(on_output)) > NEGLIGIBLE
         return PriceSetters(entries.hub, self._ranks(span, outcome, margin, held), steps)
@@ -339,7 +333,7 @@ class Sources(Component):
         in_glut = (outcome.unsold[:, entries.agent] > 0) & (netback <= NEGLIGIBLE)
         rank = np.full(margin.shape, float(Rank.FREE_SOURCE))
         rank += Rank.HELD_SOURCE * held[:, entries.agent]
-        rank += Rank.CONGESTED * (entries.at_point(self.model[Network].point_charges(outcome)) > 0)
+        rank += Rank.CONGESTED * (entries.at_point(self.model.network.point_charges(outcome)) > 0)
         rank += np.where(in_glut, Rank.HELD_SOURCE, Rank.AT_LIMIT) * at_limit
         # Among equals, prefer a source that could produce more, and then the largest.
         rank += 0.5 * (outcome.produced >= self.capacity[span] - NEGLIGIBLE)[:, entries.agent]
@@ -360,6 +354,3 @@ class Sources(Component):
 
 def _total(charges: list[Charge]) -> np.ndarray:
     return np.asarray(sum(charge.amounts for charge in charges))
-
-
-COMPONENT = Sources

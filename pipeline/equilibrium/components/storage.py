@@ -11,13 +11,13 @@ A cyclic store starts at the level at which it ends. A solve of the whole horizo
 rolling windows are given it: see `_initial_and_final`.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pipeline.equilibrium.components.base import (
+from pipeline.equilibrium.components import (
     NEGLIGIBLE,
     Account,
     Capacity,
@@ -26,14 +26,11 @@ from pipeline.equilibrium.components.base import (
     Rank,
     Step,
     TableRows,
+    Tabulators,
 )
-from pipeline.equilibrium.components.guidance import add_departures, price_departures
-from pipeline.equilibrium.components.network import Network
-from pipeline.equilibrium.outcome import Outcome, SolutionReader
-from pipeline.equilibrium.postsolve import SolvedWindow
-from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
-from pipeline.equilibrium.program.template import WindowDraft
-from pipeline.equilibrium.window import State, Window, highest_path
+from pipeline.equilibrium.components.guidance import add_departures, highest_path, price_departures
+from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft, chosen_labels
+from pipeline.equilibrium.window import Outcome, SolutionReader, SolvedWindow, State, Window
 from pipeline.market.stores import is_cyclic
 from pipeline.schemas.notes import Note
 
@@ -47,25 +44,23 @@ class _ClosingTerms(NamedTuple):
 
 
 class Storage(Component):
-    """Gives the outcome `injected`, `withdrawn`, `level` and `store_value`."""
+    """Each store's injection, withdrawal and level."""
 
-    order = 40
-    relaxable = {"store": 1e3}  # noqa: RUF012
-    movements = ("injected", "withdrawn", "level")
+    relaxable: ClassVar[Mapping[str, float]] = {"store": 1e3}
 
     @cached_property
     def volume(self) -> np.ndarray:
-        """Periods by stores, with any settled expansion."""
+        """Periods by stores, with any capacity added."""
         return np.asarray(self.market.storage["volume_mcm"] + self.model.added_to("storage"))
 
     @cached_property
     def injection_limit(self) -> np.ndarray:
-        """Periods by stores, with any settled expansion."""
+        """Periods by stores, with any capacity added."""
         return self._rate("inject_mcmd")
 
     @cached_property
     def withdrawal_limit(self) -> np.ndarray:
-        """Periods by stores, with any settled expansion."""
+        """Periods by stores, with any capacity added."""
         return self._rate("withdraw_mcmd")
 
     def _rate(self, column: str) -> np.ndarray:
@@ -106,7 +101,7 @@ class Storage(Component):
         if self._cyclic.any():
             self._add_cycles(builder, balance[self._cyclic], level[self._cyclic])
 
-        hub = self.model[Network].hub_rows[market.stores.group]
+        hub = self.model.network.hub_rows[market.stores.group]
         builder.add_coefficients(hub, injected, -1.0)
         builder.add_coefficients(hub, withdrawn)
 
@@ -134,10 +129,6 @@ class Storage(Component):
             Capacity("storage", "withdrawn", rate),
             Capacity("storage", "level"),
         ]
-
-    def needs_guide(self) -> bool:
-        """Return whether there is any store."""
-        return len(self.market.storage) > 0
 
     def initial_state(self) -> State:
         """Return the levels before the first period."""
@@ -224,41 +215,32 @@ class Storage(Component):
     def read(self, solution: SolutionReader, outcome: Outcome) -> None:
         """Read each store's use, without gas that goes in and out of a free store at once."""
         storage, span = self.market.storage, solution.window.span
+        if not len(storage):
+            return
         injected, withdrawn = solution.value("injected"), solution.value("withdrawn")
         is_free = (storage["loss"][span] == 0) & (storage["cost_usd_mmbtu"][span] == 0)
         in_and_out = np.minimum(injected, withdrawn) * is_free
-        outcome.injected = injected - in_and_out
-        outcome.withdrawn = withdrawn - in_and_out
-        outcome.level = solution.value("level")
+        outcome.injected[:] = injected - in_and_out
+        outcome.withdrawn[:] = withdrawn - in_and_out
+        outcome.level[:] = solution.value("level")
         if self._cyclic.any() and solution.window.periods == self.market.calendar.periods:
             # Gas that stays in a cyclic store throughout costs nothing, so solvers leave any amount of it.
             idle = np.maximum((outcome.level - storage["min_mcm"]).min(axis=0), 0)
-            outcome.level = outcome.level - idle * self._cyclic
-        outcome.store_value = solution.dual("store")
+            outcome.level[:] -= idle * self._cyclic
+        outcome.store_value[:] = solution.dual("store")
 
-    def gas_traded(self, outcome: Outcome) -> np.ndarray:
-        """Return the gas that stores sell at each hub."""
-        return self.market.stores.sum(outcome.withdrawn)
-
-    def moves_free_gas(self, outcome: Outcome) -> bool:
-        """Return whether any store trades at a price of zero."""
-        is_free = outcome.price[:, self.market.stores.group] == 0
-        return bool((outcome.injected + outcome.withdrawn)[is_free].any())
-
-    def describe_violation(self, family: str, amount: float, period: int) -> str:
+    def describe_violation(self, family: str, place: str, amount: float, period: int) -> str:
         """Say by how much a store misses its closing level, or overflows."""
         volume = f"{abs(amount) * self.market.calendar.days[period]:.6g} million m³"
         if amount > 0 and self.market.storage["min_mcm"].any():
             remedy = "lower min_mcm, final_mcm or target_mcm, or raise initial_mcm or inject_mcmd"
-            return (
-                f"store '{{name}}' in {{when}} falls {volume} short of a level that it must reach: {remedy}"
-            )
+            return f"store {place} falls {volume} short of a level that it must reach: {remedy}"
         if amount > 0:
             remedy = "lower final_mcm or target_mcm"
-            return f"store '{{name}}' in {{when}} falls {volume} short of its closing level: {remedy}"
-        return f"store '{{name}}' in {{when}} holds {volume} more than its volume: raise withdraw_mcmd"
+            return f"store {place} falls {volume} short of its closing level: {remedy}"
+        return f"store {place} holds {volume} more than its volume: raise withdraw_mcmd"
 
-    def tables(self) -> Mapping[str, Callable[[Outcome], TableRows]]:
+    def tables(self) -> Tabulators:
         """Return the `storage` table."""
         return {"storage": self._storage}
 
@@ -336,6 +318,3 @@ class Storage(Component):
             for column in ("target_mcm", "end_value_usd_mmbtu")
             for store in np.flatnonzero(~np.isnan(storage[column]).all(axis=0))
         ]
-
-
-COMPONENT = Storage

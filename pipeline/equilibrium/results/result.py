@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.equilibrium.components.base import TableRows
+from pipeline.equilibrium.components import TableRows
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.outcome import Outcome, join
-from pipeline.equilibrium.postsolve import SolvedWindow
-from pipeline.equilibrium.results.breakdown import PriceBreakdown
-from pipeline.equilibrium.results.frames import (
+from pipeline.equilibrium.results.tables import (
+    PriceBreakdown,
     frame_from_columns,
-    frame_from_records,
     frame_from_rows,
+    non_unique_notes,
+    price_range_rows,
     repeated,
     side_by_side,
+    surplus_rows,
 )
-from pipeline.equilibrium.results.price_ranges import non_unique_notes, price_range_rows
 from pipeline.equilibrium.results.views import ResultViews
-from pipeline.equilibrium.results.welfare import surplus_rows
+from pipeline.equilibrium.window import Outcome, SolvedWindow
 from pipeline.market.model import Market
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.results import BY_NAME
@@ -104,7 +103,7 @@ class Result(ResultViews):
     @cached_property
     def outcome(self) -> Outcome:
         """The published periods as arrays. Internal."""
-        return join([solved.outcome[: solved.window.kept] for solved in self._windows])
+        return Outcome.joined([solved.outcome[: solved.window.kept] for solved in self._windows])
 
     def arrays(self, table: str) -> Mapping[str, np.ndarray]:
         """Return the numeric columns of a table such as `prices` or `supply`, each as periods by rows.
@@ -144,7 +143,8 @@ class Result(ResultViews):
                 date = self.market.calendar.dates[solved.window.first + t]
                 for hub, steps in zip(self.market.hubs.names, breakdown.steps(t), strict=True):
                     records += [(date, hub, number, *step) for number, step in enumerate(steps)]
-        return frame_from_records("price_breakdown", self.scenario, records)
+        columns = dict(zip(BY_NAME["price_breakdown"].names[1:], zip(*records, strict=True), strict=True))
+        return frame_from_columns("price_breakdown", self.scenario, columns)
 
     @cached_property
     def windows(self) -> pd.DataFrame:
@@ -171,13 +171,13 @@ class Result(ResultViews):
     @cached_property
     def lookahead(self) -> pd.DataFrame:
         """What each window solved and did not publish, without its zeros."""
-        quantities = list(vars(self.outcome))
+        quantities = list(self.outcome.arrays)
         parts: dict[str, list[np.ndarray]] = {
             name: [] for name in ("period", "window", "quantity", "position", "value")
         }
         for number, solved in enumerate(self._windows):
             window = solved.window
-            for quantity, values in enumerate(vars(solved.outcome[window.kept :]).values()):
+            for quantity, values in enumerate(solved.outcome[window.kept :].arrays.values()):
                 period, position = np.nonzero(values)
                 parts["period"].append(window.first + window.kept + period)
                 parts["window"].append(np.full(len(period), number))

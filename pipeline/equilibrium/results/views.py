@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pipeline.equilibrium.results.explain import SYNTHETIC_REMARK, explain
-from pipeline.io.periods import parse_period
+from pipeline.io.dates import parse_period
 from pipeline.market.display import summary_html
 from pipeline.market.model import Market
 from pipeline.schemas.notes import Note

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from math import inf
-from typing import Protocol
 
-from pipeline.equilibrium.program import Program, Solution
-from pipeline.equilibrium.solvers.errors import MissingSolverError
+from pipeline.equilibrium.solvers import Backend, MissingSolverError
 from pipeline.errors import InputError
 from pipeline.names import suggest
 
@@ -18,13 +16,6 @@ NO_PATH = (
     "PATH is commercial, and gasmarket neither includes nor runs it. --solver mcp solves the same system. "
     "If you own PATH, give it the model from `gasmarket model --complementarity`."
 )
-
-
-class Backend(Protocol):
-    """What the engine needs of a solver."""
-
-    def solve(self, program: Program) -> Solution:
-        """Raise NoSolutionError if there is no answer, and SolveError if the program is of a wrong kind."""
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,9 @@ from pyomo.opt import ProblemFormat
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Axis, NoSolutionError, Program
 from pipeline.equilibrium.rolling import solve_whole
-from pipeline.equilibrium.solvers.algebra import conditions_model, optimisation_model
+from pipeline.equilibrium.solvers import refuse_curves, standard_form
 from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backend
-from pipeline.equilibrium.solvers.errors import refuse_curves
-from pipeline.equilibrium.solvers.standard_form import standard_form
+from pipeline.equilibrium.solvers.through_pyomo import conditions_model, optimisation_model
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 from pipeline.market.model import Market

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
-from pipeline.equilibrium.solvers.errors import TimeLimitError
-from pipeline.equilibrium.solvers.standard_form import standard_form
+from pipeline.equilibrium.solvers import TimeLimitError, standard_form
 
 _TAIL = 0.5  # million m³/day above a curve's constant
 _OPTIONS = {

@@ -15,8 +15,8 @@ from pipeline import (
     write_market,
 )
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.solvers.algebra import optimisation_model
 from pipeline.equilibrium.solvers.ipopt import PriceProgram
+from pipeline.equilibrium.solvers.through_pyomo import optimisation_model
 from tests.known import known_market, market, row
 from tests.random_markets import random_market
 

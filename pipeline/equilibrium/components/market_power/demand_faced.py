@@ -15,11 +15,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.equilibrium.components.consumers import Consumers
-from pipeline.equilibrium.components.investment import Added
-from pipeline.equilibrium.components.network import Network, access_labels
-from pipeline.equilibrium.outcome import Outcome
+from pipeline.equilibrium.components.network import access_labels
 from pipeline.equilibrium.program.builder import chosen_labels
+from pipeline.equilibrium.window import Added, Outcome
 from pipeline.market.access import Groups
 
 if TYPE_CHECKING:
@@ -32,17 +30,17 @@ _SLOPES = (1e-12, 1e12)
 
 
 @dataclass(frozen=True, eq=False)
-class Reckoning:
-    """What owners reckon with in each period of a window."""
+class Conjecture:
+    """What owners expect of demand in each period of a window: where it responds, and how much."""
 
     openness: np.ndarray  # periods by gates: the connections, the segments, then the shortages
     at_upper: np.ndarray  # periods by gates: whether the limit that closes it is the upper one
     log_slopes: np.ndarray  # periods by segments
 
-    def where(self, periods: np.ndarray, other: "Reckoning") -> "Reckoning":
-        """Return this reckoning in the chosen periods, and the other one in the rest."""
+    def where(self, periods: np.ndarray, other: "Conjecture") -> "Conjecture":
+        """Return this conjecture in the chosen periods, and the other one in the rest."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Reckoning(*(np.where(periods[:, None], own, others) for own, others in pairs))
+        return Conjecture(*(np.where(periods[:, None], own, others) for own, others in pairs))
 
 
 class DemandFaced:
@@ -51,11 +49,12 @@ class DemandFaced:
     def __init__(self, model: "MarketModel") -> None:
         self._model = model
         self._market = market = model.market
-        self._segments = segments = model[Consumers].segments
+        self._consumers = model.consumers
+        self._segments = segments = model.consumers.segments
         exits, hubs = market.exits, len(market.hubs)
-        self._exits = np.intersect1d(model[Network].limited_points, exits.point)
+        self._exits = np.intersect1d(model.network.limited_points, exits.point)
         choosers = np.flatnonzero(exits.count > 1)
-        self._choices = np.flatnonzero(exits.count[exits.agent] > 1)
+        self._choices = model.consumers.chosen_accesses
 
         exit_names = chosen_labels(market.points.names, self._exits)
         chooser_names = [f"{name}|taken" for name in chosen_labels(market.consumers, choosers)]
@@ -92,18 +91,18 @@ class DemandFaced:
         self.may_hold_kink = np.concatenate(
             [np.ones(len(self.tail), bool), on_segments, np.ones(len(market.consumers), bool)]
         )
-        # The slope of a half-open connection or shortage. Any would do, but a typical one settles soonest.
+        # The slope of a half-open connection or shortage. Any would do, but a typical one converges soonest.
         on_curves = np.clip(
             segments.curves.quantity(np.array(model.typical_price)), segments.lower, segments.upper
         )
         typical_demand = (np.abs(segments.fixed).sum() + np.abs(on_curves).sum()) / market.calendar.periods
         self._typical_slope = max(typical_demand, 1) / (3 * max(model.typical_price, 1))
 
-    def slopes(self, reckoning: Reckoning) -> tuple[np.ndarray, np.ndarray]:
+    def slopes(self, conjecture: Conjecture) -> tuple[np.ndarray, np.ndarray]:
         """Return how much more each node takes, and each connection carries, for each unit of price."""
         first_shortage = len(self.tail) + len(self._segments.labels)
-        connections, segments, shortages = np.hsplit(reckoning.openness, [len(self.tail), first_shortage])
-        on_curves = self._segments.consumer.sum(segments * np.exp(reckoning.log_slopes))
+        connections, segments, shortages = np.hsplit(conjecture.openness, [len(self.tail), first_shortage])
+        on_curves = self._segments.consumer.sum(segments * np.exp(conjecture.log_slopes))
         return self._consumer_node.sum(on_curves + self._flat_slope(shortages)), self._flat_slope(connections)
 
     def _flat_slope(self, openness: np.ndarray) -> np.ndarray:
@@ -112,12 +111,12 @@ class DemandFaced:
 
     def log_slopes(self, outcome: Outcome, span: slice) -> np.ndarray:
         """Return the logarithm of each segment's slope, at its nearest point to its consumer's price."""
-        delivered = self._delivered(outcome, span)[:, self._segments.consumer.group]
+        delivered = self._consumers.delivered_prices(outcome, span)[:, self._segments.consumer.group]
         price = np.maximum(np.clip(delivered, self._start[span], self._end[span]), _LOWEST_PRICE)
         return np.log(np.clip(self._segments.curves[span].slope(price), *_SLOPES))
 
-    def reckoning_at(self, outcome: Outcome, span: slice, added: Added | None) -> Reckoning:
-        """Return the reckoning that these prices and flows imply. A gate exactly at a limit is closed.
+    def conjecture_at(self, outcome: Outcome, span: slice, added: Added | None) -> Conjecture:
+        """Return the conjecture that these prices and flows imply. A gate exactly at a limit is closed.
 
         The exception is a segment of a curve, so that an owner does not overlook the keenest idle buyer.
         """
@@ -125,24 +124,14 @@ class DemandFaced:
         least = np.full(from_lower.shape[1], _AT_LIMIT)
         least[len(self.tail) :][: len(self._segments.labels)] = -_AT_LIMIT
         is_open = np.minimum(from_lower, from_upper) > least
-        return Reckoning(is_open.astype(float), from_upper < from_lower, self.log_slopes(outcome, span))
-
-    def _exit_prices(self, outcome: Outcome, span: slice) -> np.ndarray:
-        exits = self._market.exits
-        return np.asarray(
-            outcome.price[:, exits.hub] + exits.tariff[span] + exits.at_point(outcome.point_rent)
-        )
-
-    def _delivered(self, outcome: Outcome, span: slice) -> np.ndarray:
-        cheapest = self._market.exits.best(np.minimum, self._exit_prices(outcome, span))
-        return np.asarray(cheapest + self._market.surcharge[span])
+        return Conjecture(is_open.astype(float), from_upper < from_lower, self.log_slopes(outcome, span))
 
     def clearances(self, outcome: Outcome, span: slice, added: Added | None) -> np.ndarray:
         """Return how far each gate is inside its lower limit, and its upper one, as periods by gates.
 
         Inside, this is a share of a flow. At the limit, it is minus the share of a price that holds it there.
         """
-        network = (self._model.settled(added) if self._model.chooses_capacity else self._model)[Network]
+        network = (self._model.with_capacity(added) if self._model.chooses_capacity else self._model).network
         parts = [
             self._links(outcome, span, network.link_capacity[span]),
             self._exits_and_choices(outcome, span, network.point_capacity[span, self._exits]),
@@ -152,13 +141,11 @@ class DemandFaced:
         return np.clip(np.concatenate(parts, axis=2), -_FAR, _FAR)
 
     def _links(self, outcome: Outcome, span: slice, capacity: np.ndarray) -> np.ndarray:
-        market = self._market
-        on_arrival = outcome.price[:, market.destinations.group] * (1 - market.links["loss"][span])
-        margin = on_arrival - outcome.price[:, market.origins.group] - market.links["tariff_usd_mmbtu"][span]
+        margin, on_arrival = self._model.network.link_margins(outcome, span)
         return _clearances(outcome.link_flow, capacity, margin / np.maximum(on_arrival, 1))
 
     def _exits_and_choices(self, outcome: Outcome, span: slice, capacity: np.ndarray) -> np.ndarray:
-        exits, prices = self._market.exits, self._exit_prices(outcome, span)
+        exits, prices = self._market.exits, self._consumers.exit_prices(outcome, span)
         flow = outcome.point_flow[:, self._exits]
         rent = outcome.point_rent[:, self._exits]
         price = outcome.price[:, self._exit_hubs] + rent
@@ -169,13 +156,13 @@ class DemandFaced:
         return np.concatenate([np.array([np.full(room.shape, _FAR), room]), chosen], axis=2)
 
     def _curves(self, outcome: Outcome, span: slice) -> np.ndarray:
-        price = self._delivered(outcome, span)[:, self._segments.consumer.group]
+        price = self._consumers.delivered_prices(outcome, span)[:, self._segments.consumer.group]
         inside = np.array([self._end[span] - price, price - self._start[span]]) / np.maximum(price, 1)
         return np.where(self._sloping[span], inside, -_FAR)
 
     def _shortages(self, outcome: Outcome, span: slice) -> np.ndarray:
         """Count as one the consumers of a hub who stand at their shortage prices together."""
-        exits, price = self._market.exits, self._delivered(outcome, span)
+        exits, price = self._market.exits, self._consumers.delivered_prices(outcome, span)
         saving = np.maximum((price - self._market.shortage[span]) / np.maximum(price, 1), -_FAR)
         pays_no_rent = exits.at_point(outcome.point_rent)[:, exits.first] == 0
         shares = (np.abs(saving) < _AT_LIMIT / 100) & pays_no_rent & (exits.count == 1)

@@ -1,15 +1,34 @@
-"""All the prices that support one set of flows: the optimal face of the dual, explored with small LPs."""
+"""The solutions that are as good as a given one, explored with small LPs.
+
+The optimal face of the dual holds all the prices that support one set of flows. That of the primal holds all
+the flows that one set of prices supports.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from pipeline.equilibrium.program.compiled import Program, Solution
+from pipeline.equilibrium.program import Program, Solution
+
+Limits = tuple[np.ndarray | float, np.ndarray | float]  # the lower, then the upper
 
 _TIGHT = 1e-7
 _FAR = 1e7  # a dual that can move this far has no limit
 _SAME = 1e-6
+
+_COSTLESS = 1e-7
+
+
+def solve_lp(
+    cost: np.ndarray, bounds: Limits, matrix: sparse.sparray, row_bounds: Limits, *, presolve: bool = True
+) -> np.ndarray | None:
+    """Minimise `cost @ x`, with `x` and `matrix @ x` within their bounds. None means no optimum."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    constraints = [LinearConstraint(matrix, *row_bounds)] if matrix.shape[0] else []
+    answer = milp(cost, constraints=constraints, bounds=Bounds(*bounds), options={"presolve": presolve})
+    return None if answer.x is None else np.asarray(answer.x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +50,12 @@ class DualFace:
 
     def minimise(self, objective: np.ndarray) -> np.ndarray:
         """Return the change that minimises a linear objective."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        bounds = Bounds(np.maximum(self.low, -_FAR), np.minimum(self.high, _FAR))
-        constraints = [LinearConstraint(self.matrix.T, self.least, self.most)] if len(self.least) else []
+        bounds = (np.maximum(self.low, -_FAR), np.minimum(self.high, _FAR))
         for presolve in (True, False):  # no change is always feasible, but presolve can lose that to rounding
-            answer = milp(objective, constraints=constraints, bounds=bounds, options={"presolve": presolve})
-            if answer.x is not None:
-                return np.asarray(answer.x)
-        raise ArithmeticError(f"the range of prices could not be found: {answer.message}")
+            change = solve_lp(objective, bounds, self.matrix.T, (self.least, self.most), presolve=presolve)
+            if change is not None:
+                return change
+        raise ArithmeticError("the range of prices could not be found")
 
     def loose_rows(self) -> np.ndarray:
         """Return the rows whose duals the face's equations do not pin.
@@ -187,3 +203,28 @@ def _exact_ranges(face: DualFace, wanted: np.ndarray) -> np.ndarray:
     for place in range(place_in_group.max() + 1):
         _widen(ranges, face, wanted, 1.0 * (place_in_group == place))
     return ranges
+
+
+def least_movement(program: Program, solution: Solution, movements: np.ndarray) -> Solution:
+    """Return an equally good solution in which the `movements` columns are as small as they can be.
+
+    The duals and all other columns stay. Only columns with no reduced cost may change, and only rows with no
+    dual may change their activity, so the solution stays optimal.
+    """
+    free = np.flatnonzero(
+        movements & (program.quad == 0) & (np.abs(program.reduced_costs(solution)) < _COSTLESS)
+    )
+    if not len(free):
+        return solution
+    activity = program.matrix @ solution.x
+    priced = np.abs(solution.duals) >= _COSTLESS
+    # The unknowns are the changes, so that no change is feasible whatever the solver's rounding.
+    may_fall = np.where(priced, 0, np.minimum(program.row_lower - activity, 0))
+    may_rise = np.where(priced, 0, np.maximum(program.row_upper - activity, 0))
+    x = solution.x.copy()
+    bounds = (np.minimum(program.lower - x, 0)[free], np.maximum(program.upper - x, 0)[free])
+    change = solve_lp(np.ones(len(free)), bounds, program.matrix[:, free], (may_fall, may_rise))
+    if change is None:
+        return solution
+    x[free] += change
+    return replace(solution, x=x)
