@@ -3,6 +3,7 @@ import tomllib
 from string import Formatter
 
 import pytest
+from babel.messages.pofile import read_po
 
 import pipeline
 from assets.cli import main
@@ -13,6 +14,7 @@ from pipeline.language import LANGUAGES, load_language, speaking
 from pipeline.names import suggest
 from pipeline.publish.report.text import counted_periods, listed, number, period, scientific
 from pipeline.schemas.notes import DATA_AGE, Note
+from tests.conftest import ROOT
 from tests.publish.catalogue import messages
 from tests.publish.pages import Page, page_of, published, two_hubs
 from tests.random_markets import random_market
@@ -41,6 +43,13 @@ def test_every_shipped_description_and_credit_is_translated(code):
     files = [*scenarios.glob("*.toml"), scenarios / "paper/market.toml"]  # a snapshot's is a note
     descriptions = {tomllib.loads(file.read_text("utf-8")).get("description") for file in files}
     assert load_language(code).shipped.keys() == {*descriptions, *basemap()["credit"].dropna()} - {None}
+
+
+def test_every_catalogue_is_well_formed():
+    """Babel would otherwise print its complaints among a command's output."""
+    for path in (ROOT / "pipeline").glob("**/locales/*.po"):
+        with path.open("rb") as file:
+            read_po(file, abort_invalid=True)
 
 
 def test_numbers_and_dates_are_written_as_in_brazil():

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pipeline.language import speaking, tr, tr_count, translatable
-from pipeline.market.calendar import Calendar
 from pipeline.publish.report.charts import PALETTE, Chart, Series, chart, colours, size_for
 from pipeline.publish.report.document import Finding, PageBlock, Section, Size, Tile, small_print, table
 from pipeline.publish.report.provenance import method
@@ -23,7 +22,7 @@ from pipeline.publish.report.text import (
     scientific,
     worded,
 )
-from pipeline.publish.report.view import Tables, calendar_labels, same_price_groups
+from pipeline.publish.report.view import Tables, calendar_labels, calendar_of, same_price_groups
 
 _MOST_FANS = 12
 _MOST_LINES = 7
@@ -159,8 +158,7 @@ def _tiles(tables: Tables, provenance: Mapping[str, Any]) -> list[Tile]:
 
 def _results(tables: Tables, frequency: str) -> Iterator[Section]:
     quantiles = tables["quantiles"]
-    calendar = Calendar(quantiles["period"].min().date(), quantiles["period"].nunique(), frequency)
-    labels = calendar_labels(calendar)
+    labels = calendar_labels(calendar_of(quantiles["period"], frequency))
     lead = tr(
         "The bands hold 90% and 50% of the draws in each period, so their edges are no one draw's path. "
         "Undrawn is the scenario as it stands."

@@ -1,7 +1,6 @@
 """The reports of a sweep and of a sensitivity."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
 from pipeline.io.assumptions import shown
 from pipeline.language import current_language, speaking, tr, translatable
-from pipeline.market.calendar import Calendar
 from pipeline.publish.report.charts import (
     MOST_PANELS,
     InputSwing,
@@ -35,7 +33,7 @@ from pipeline.publish.report.text import (
     span,
     worded,
 )
-from pipeline.publish.report.view import calendar_labels
+from pipeline.publish.report.view import calendar_labels, calendar_of
 
 _MOST_LINES = 8
 _ORIGINS = (
@@ -143,8 +141,7 @@ def _against_values(means: pd.DataFrame, title: str, unit: str) -> list[PageBloc
 
 def _paths(sweep: Sweep, prices: pd.DataFrame) -> Iterator[PageBlock | None]:
     rows = sweep.table[sweep.table["kind"] == "hub"]
-    first = Calendar(rows["period"].min().date(), 1, sweep.provenance["frequency"])
-    calendar = replace(first, periods=int(first.positions(rows["period"].to_numpy()).max()) + 1)
+    calendar = calendar_of(rows["period"], sweep.provenance["frequency"])
     dates = pd.DatetimeIndex(calendar.dates)
     labels = calendar_labels(calendar)
     hubs = prices.columns[:MOST_PANELS]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -123,6 +123,12 @@ def wide(frame: pd.DataFrame, by: str, value: str, dates: np.ndarray) -> Wide:
 def calendar_labels(calendar: Calendar) -> list[str]:
     """List the calendar's own label for each of its periods."""
     return [calendar.label(t) for t in range(calendar.periods)]
+
+
+def calendar_of(periods: pd.Series, frequency: str) -> Calendar:
+    """Make the calendar that runs from the first of a table's periods to its last."""
+    first = Calendar(periods.min().date(), 1, frequency)
+    return replace(first, periods=int(first.positions(periods.to_numpy()).max()) + 1)
 
 
 def same_price_groups(prices: Wide) -> dict[str, list[str]]:
