@@ -1,5 +1,6 @@
 """Ingested and estimated tables, made once for all the tests that read them, and small made-up flows."""
 
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 import pipeline
 from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.ingest.catalogue import ingest
-from pipeline.brazil.network import flows, quality
 from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import SHIPPED
 from pipeline.market.scenario import load_scenario
+from pipeline.messages import Message
 
 ASSUMED = load_assumptions()
 REQUIRED = ("pipeline_flows", "sale_prices", "exchange_rates", "world_prices")
@@ -46,12 +47,33 @@ def solved(name, raw=SHIPPED):
 
 
 def observed_flows(tables, assumptions):
-    """The tables given, with those of the stages from daily flows to the agents' monthly ones."""
-    made, notes = dict(tables), []
-    for stage in (quality.STAGE, *flows.STAGES):
-        made[stage.name], own = stage.run(made, assumptions)
-        notes += own
-    return made, notes
+    return run_stages(tables, assumptions, ["agent_flows"])
+
+
+def told(notes, code):
+    """The values of each message with this code, whether it is a note's text or is nested in one."""
+
+    def within(value):
+        if isinstance(value, Message):
+            if value.code == code:
+                yield {name: _readable(one) for name, one in value.values.items()}
+            yield from within(tuple(value.values.values()))
+        elif isinstance(value, tuple):
+            for item in value:
+                yield from within(item)
+
+    return list(within(tuple(case for note in notes for case in note.cases)))
+
+
+def _readable(value):
+    """A date in ISO form, a list or a span as its items, and any other nested message as its code."""
+    if isinstance(value, tuple):
+        return [_readable(item) for item in value]
+    if isinstance(value, Message):
+        if value.code == "few_items":
+            return _readable(value.values["items"])
+        return _readable(tuple(value.values.values())) if value.code == "span_of_months" else value.code
+    return value.isoformat() if isinstance(value, date) else value
 
 
 def said(notes):

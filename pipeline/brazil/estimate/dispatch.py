@@ -13,19 +13,18 @@ from pipeline.brazil.estimate.reservoirs import (
     persistence_of,
     whole_years,
 )
+from pipeline.brazil.network.history import month_numbers, span
 from pipeline.brazil.stage import Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 InflowChoice = str | int  # "normal", "dry", "wet", "observed", or a year on record
 Inflows = InflowChoice | Mapping[int, InflowChoice] | None  # for the whole horizon, or by calendar year
 
 STAGE = "thermal_demand"
-_LEAST_MONTHS = 18  # of thermal demand, for three coefficients and a persistence
-_RATIO_MONTHS = 24  # the latest months over which the grid is compared with the nation
-_LEAST_SHARE = 0.02  # of the ceiling: a month without dispatch has no logit
-_STALE_MONTHS = 3
+_STALE_MONTHS = 3  # an older record of the reservoirs earns a warning
 
 
 def fit_outlook(
@@ -38,7 +37,7 @@ def fit_outlook(
     """
     hydrology = tables.get("hydrology")
     if hydrology is None or hydrology.empty:
-        raise TooLittleData("ONS's stored energy and inflow are not in the raw folder")
+        raise TooLittleData(say("no_ons_files", "ONS's stored energy and inflow are not in the raw folder"))
     published = hydrology.set_index("month").asfreq("MS")
     record = published[published.index < months[0]]
     record = record.loc[: record["stored_share"].last_valid_index()]
@@ -48,8 +47,8 @@ def fit_outlook(
     metered = tables["thermal_history"].pivot(index="month", columns="plant", values="demand_mcmd")
     metered = metered.loc[metered.index < months[0], maximum.index].dropna(how="all").fillna(0.0)
     if metered.empty or not maximum.sum() > 0:
-        raise TooLittleData("no power plant was metered before the horizon")
-    burn = _grid_burn(metered.sum(axis=1), record["national_thermal_mcmd"].dropna())
+        raise TooLittleData(say("no_plant_metered", "no power plant was metered before the horizon"))
+    burn = _grid_burn(metered.sum(axis=1), record["national_thermal_mcmd"].dropna(), assumptions)
     dispatch, fitted_months = _fit_dispatch(burn, record, assumptions)
 
     levels_known = record["stored_share"].dropna().index
@@ -58,7 +57,7 @@ def fit_outlook(
     inflow = known["inflow_mw"].to_numpy()
     stored = known["stored_share"].to_numpy()
 
-    numbers = _month_numbers(timeline)
+    numbers = month_numbers(timeline)
     filled_inflow, filled_stored = reservoirs.carry_forward(
         numbers % 12, inflow, stored, np.zeros(len(timeline))
     )
@@ -73,27 +72,23 @@ def fit_outlook(
         inflow_mw=inflow,
         stored=stored,
         latest_place=place,
-        latest_residual=float(_logit_of(burn, dispatch.ceiling_mcmd).iloc[-1] - explained),
-        metered_month=int(_month_numbers(metered.index)[-1]),
+        latest_residual=float(_logit_of(burn, dispatch.ceiling_mcmd, assumptions).iloc[-1] - explained),
+        metered_month=int(month_numbers(metered.index)[-1]),
     )
     outlook, notes = with_inflows(outlook, inflows, published)
     return outlook, [*_describe(record, fitted_months, months), *notes]
 
 
-def _month_numbers(dates: pd.Index) -> np.ndarray:
-    return np.asarray(dates, dtype="datetime64[M]").astype(np.int64)
-
-
-def _grid_burn(metered: pd.Series, national: pd.Series) -> pd.Series:
+def _grid_burn(metered: pd.Series, national: pd.Series, assumptions: Assumptions) -> pd.Series:
     """Extend the grid's metered total with the national one, scaled by their ratio where both are known."""
-    shared = metered.index.intersection(national.index)[-_RATIO_MONTHS:]
+    shared = metered.index.intersection(national.index)[-int(assumptions.number("dispatch_ratio_months")) :]
     if not national[shared].sum() > 0:
         return metered
     return metered.combine_first(national * metered[shared].sum() / national[shared].sum())
 
 
-def _logit_of(burn: pd.Series, ceiling: float) -> pd.Series:
-    share = (burn / ceiling).clip(lower=_LEAST_SHARE)
+def _logit_of(burn: pd.Series, ceiling: float, assumptions: Assumptions) -> pd.Series:
+    share = (burn / ceiling).clip(lower=assumptions.number("dispatch_least_share"))
     return np.log(share / (1 - share))
 
 
@@ -104,24 +99,33 @@ def _fit_dispatch(
     from scipy.optimize import lsq_linear  # slow to import, and a repeated run fits nothing
 
     if not burn.max() > 0:
-        raise TooLittleData("the power plants burnt nothing before the horizon")
+        raise TooLittleData(say("plants_burnt_nothing", "the power plants burnt nothing before the horizon"))
     ceiling = float(burn.max() * assumptions.number("dispatch_ceiling"))
     rows = pd.DataFrame(
         {
-            "logit": _logit_of(burn, ceiling),
+            "logit": _logit_of(burn, ceiling, assumptions),
             "constant": 1.0,
             "stored": record["stored_share"].shift(),
             "log_inflow": np.log(record["inflow_mw"]),
         }
     ).dropna()
-    if len(rows) < _LEAST_MONTHS:
-        raise TooLittleData(f"fewer than {_LEAST_MONTHS} months have both thermal demand and ONS's data")
+    if len(rows) < (least := assumptions.number("dispatch_least_months")):
+        reason = say(
+            "short_dispatch_record",
+            "fewer than {months:g} months have both thermal demand and ONS's data",
+            months=least,
+        )
+        raise TooLittleData(reason)
     terms = rows[["constant", "stored", "log_inflow"]].to_numpy()
     coefficients = lsq_linear(terms, rows["logit"], (-np.inf, [np.inf, 0, 0]), method="bvls").x
     if not coefficients[1:].any():
-        raise TooLittleData("thermal demand on record does not fall as the reservoirs fill")
+        raise TooLittleData(
+            say(
+                "dispatch_ignores_reservoirs", "thermal demand on record does not fall as the reservoirs fill"
+            )
+        )
     residual = (rows["logit"] - terms @ coefficients).asfreq("MS")
-    persistence = persistence_of(residual)
+    persistence = persistence_of(residual, assumptions)
     shocks = (residual - persistence * residual.shift()).dropna()
     shock_size = float(shocks.std(ddof=0)) if len(shocks) else 0.0
     constant, per_stored, per_log_inflow = coefficients.tolist()
@@ -158,21 +162,33 @@ def with_inflows(
     for year, choice in choices.items():
         chosen = months[months.year == year]
         if chosen.empty:
-            message = (
-                f"`inflows` for {year} changes nothing, since the horizon runs from {months[0]:%Y-%m} to "
-                f"{months[-1]:%Y-%m}. Choose a year within it, or change `start` or `horizon`."
+            message = say(
+                "inflows_outside_horizon",
+                "`inflows` for {year} changes nothing, since the horizon runs from {months}. "
+                "Choose a year within it, or change `start` or `horizon`.",
+                year=year,
+                months=span(months),
             )
             notes.append(Note(STAGE, "warning", message, effect=0.1))
         elif choice == "observed" and published is not None:
             known.loc[chosen] = published[known.columns].reindex(chosen)
-            last = published.index[-1]
-            message = f"Storage and inflow are as ONS published them, where it has: up to {last:%Y-%m}."
+            message = say(
+                "inflows_as_published",
+                "Storage and inflow are as ONS published them, where it has: up to {month}.",
+                month=published.index[-1],
+            )
             notes.append(Note(STAGE, "info", message))
         elif choice != "normal":
             source = _year_of(choice, on_record, recent)
             known.loc[chosen, "inflow_mw"] = on_record.loc[source, chosen.month].to_numpy()
             share = on_record.loc[source].mean() / recent.to_numpy().mean()
-            message = f"{year} has the inflows of {source}, which were {share:.0%} of the recent mean."
+            message = say(
+                "inflows_borrowed",
+                "{year} has the inflows of {source}, which were {share:.0%} of the recent mean.",
+                year=year,
+                source=source,
+                share=share,
+            )
             notes.append(Note(STAGE, "info", message))
     fixed = replace(outlook, inflow_mw=known["inflow_mw"].to_numpy(), stored=known["stored_share"].to_numpy())
     return fixed, list(dict.fromkeys(notes))
@@ -195,15 +211,22 @@ def _year_of(choice: InflowChoice, on_record: pd.DataFrame, recent: pd.DataFrame
 
 def _describe(record: pd.DataFrame, fitted: pd.DatetimeIndex, months: pd.DatetimeIndex) -> list[Note]:
     latest = record.index[-1]
-    message = (
-        f"Thermal demand follows the reservoirs, which were {record['stored_share'].iloc[-1]:.0%} full in "
-        f"{latest:%Y-%m}. Its response to them is fitted to {fitted[0]:%Y-%m} to {fitted[-1]:%Y-%m}."
+    message = say(
+        "dispatch_follows_reservoirs",
+        "Thermal demand follows the reservoirs, which were {share:.0%} full in {month}. "
+        "Its response to them is fitted to {fitted}.",
+        share=record["stored_share"].iloc[-1],
+        month=latest,
+        fitted=span(fitted),
     )
     notes = [Note(STAGE, "info", message)]
     if latest < months[0] - pd.DateOffset(months=_STALE_MONTHS):
-        message = (
-            f"ONS's files end in {latest:%Y-%m} and the horizon starts in {months[0]:%Y-%m}, so the level is "
-            "carried over the gap with inflows that return to normal. Add later files if there are any."
+        message = say(
+            "reservoir_record_ends_early",
+            "ONS's files end in {last} and the horizon starts in {first}, so the level is "
+            "carried over the gap with inflows that return to normal. Add later files if there are any.",
+            last=latest,
+            first=months[0],
         )
         notes.append(Note(STAGE, "warning", message, effect=0.05))
     return notes

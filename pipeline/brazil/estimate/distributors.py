@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.estimate.prices import last_month, mean_price, net_prices, staleness
-from pipeline.brazil.network.history import YEAR, base_year, by_month, span
+from pipeline.brazil.network.history import MONTHS_OF_YEAR, YEAR, base_year, by_month, span
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 
@@ -16,7 +17,6 @@ LDC_HISTORY = BY_NAME["ldc_history"]
 _REGIONAL_SPREAD = 0.05  # about how far a region's price lies from the nation's, to rank a warning
 
 LDC_CURVES, LDC_SEASONS = BY_NAME["ldc_curves"], BY_NAME["ldc_seasons"]
-MONTHS = pd.RangeIndex(1, YEAR + 1, name="month_of_year")
 _LEAST_ERROR = 1e-6  # a perfect fit still has a finite weight
 
 
@@ -46,11 +46,20 @@ def ldc_prices(
     notes = []
     for region in distributors.loc[~regions.isin(regional.columns), "region"].unique():
         hint = suggest(region, sales["region"])
-        message = f"ANP has no price for '{region}', so the nation's is used. {hint}"
+        message = say(
+            "no_regional_price",
+            "ANP has no price for '{region}', so the nation's is used. {hint}",
+            region=region,
+            hint=hint,
+        )
         notes.append(Note(LDC_HISTORY.name, "warning", message, _REGIONAL_SPREAD))
     if nation.index[-1] < (end := last_month(tables)):
         used = span(base_year(nation.index))
-        message = f"Sale prices or exchange rates end before the flows, so {used} stands in. Update them."
+        message = say(
+            "sale_prices_end_early",
+            "Sale prices or exchange rates end before the flows, so {months} stands in. Update them.",
+            months=used,
+        )
         notes.append(Note(LDC_HISTORY.name, "warning", message, staleness(nation.index[-1], end)))
     return pd.DataFrame(prices, nation.index, list(distributors["ldc"])), notes
 
@@ -99,18 +108,27 @@ def _history(gate: pd.Series, reported: pd.Series) -> pd.DataFrame:
 
 def _coverage(table: pd.DataFrame, reported: pd.DataFrame, base: pd.DatetimeIndex) -> list[Note]:
     if reported.empty:
-        return [
-            Note(
-                LDC_HISTORY.name, "info", "Without MME's table, each LDC's history is that of its city gates."
-            )
-        ]
+        message = say("no_mme_demand", "Without MME's table, each LDC's history is that of its city gates.")
+        return [Note(LDC_HISTORY.name, "info", message)]
     notes = []
     if unlisted := list(table.loc[table["reported_mcmd"].isna(), "ldc"].unique()):
-        message = f"MME's table has nothing in the base year for {', '.join(unlisted)}: city gates are used."
+        message = say(
+            "ldcs_not_in_mme",
+            "MME's table has nothing in the base year for {ldcs}: city gates are used.",
+            ldcs=unlisted,
+        )
         notes.append(Note(LDC_HISTORY.name, "info", message))
     means = reported.reindex(base).mean().drop(table["ldc"].map(normalize_name).unique(), errors="ignore")
-    if outside := [f"{ldc} ({mean:.2f})" for ldc, mean in means[means > 0].items()]:
-        message = f"MME's LDCs with no city gate on the grid, in million m³/day: {', '.join(outside)}."
+    outside = [
+        say("ldc_and_demand", "{ldc} ({demand:.2f})", ldc=ldc, demand=mean)
+        for ldc, mean in means[means > 0].items()
+    ]
+    if outside:
+        message = say(
+            "ldcs_off_the_grid",
+            "MME's LDCs with no city gate on the grid, in million m³/day: {ldcs}.",
+            ldcs=outside,
+        )
         notes.append(Note(LDC_HISTORY.name, "info", message))
     return notes
 
@@ -129,7 +147,9 @@ def regress(history: pd.DataFrame, assumptions: Assumptions) -> tuple[float, flo
     month = history.index.month.to_numpy()
     stamp = 100 * year + month
     first, last = assumptions.number("lockdown_first_month"), assumptions.number("lockdown_last_month")
-    dummies = np.column_stack([month[:, None] == MONTHS.to_numpy(), (first <= stamp) & (stamp <= last)])
+    dummies = np.column_stack(
+        [month[:, None] == MONTHS_OF_YEAR.to_numpy(), (first <= stamp) & (stamp <= last)]
+    )
     trend = year - year[0] + month / YEAR
     design = np.column_stack([np.log(history["price_usd_mmbtu"]), trend, dummies[:, dummies.any(axis=0)]])
     if np.linalg.matrix_rank(design) < design.shape[1]:
@@ -154,17 +174,35 @@ def newey_west(design: np.ndarray, outcome: np.ndarray, lags: int) -> tuple[np.n
     return coefficients, np.sqrt(np.maximum(variance, 0))
 
 
-def combine(raw: float, error: float, assumptions: Assumptions) -> tuple[float, str]:
-    """Choose the elasticity to use, and say why. A rising curve shows a common cause, not a response."""
+def blended_elasticity(raw: float, error: float, assumptions: Assumptions) -> float:
+    """Choose the elasticity to use. A rising curve shows a common cause, not a response."""
     prior = assumptions.number("prior_elasticity")
-    prior_error = assumptions.number("prior_elasticity_error")
+    if np.isnan(raw) or raw >= 0:
+        return prior
+    weight = _regression_weight(error, assumptions.number("prior_elasticity_error"))
+    return weight * raw + (1 - weight) * prior
+
+
+def why_elasticity(raw: float, error: float, prior_error: float) -> Message:
+    """Say how `blended_elasticity` chooses, given the regression's estimate and the two errors."""
     if np.isnan(raw):
-        return prior, "The prior alone: too few months, or too little price movement, for the regression."
+        return say(
+            "elasticity_no_regression",
+            "The prior alone: too few months, or too little price movement, for the regression.",
+        )
     if raw >= 0:
-        return prior, "The prior alone: the regression has the wrong sign."
-    weight = prior_error**2 / (prior_error**2 + error**2)
-    why = f"The regression ({weight:.0%}) and the prior ({1 - weight:.0%}), each weighted by its precision."
-    return weight * raw + (1 - weight) * prior, why
+        return say("elasticity_wrong_sign", "The prior alone: the regression has the wrong sign.")
+    weight = _regression_weight(error, prior_error)
+    return say(
+        "elasticity_blended",
+        "The regression ({regression:.0%}) and the prior ({prior:.0%}), each weighted by its precision.",
+        regression=weight,
+        prior=1 - weight,
+    )
+
+
+def _regression_weight(error: float, prior_error: float) -> float:
+    return prior_error**2 / (prior_error**2 + error**2)
 
 
 def ldc_curves(tables: Tables, assumptions: Assumptions) -> StageOutput:
@@ -176,7 +214,8 @@ def ldc_curves(tables: Tables, assumptions: Assumptions) -> StageOutput:
     for ldc, history in tables["ldc_history"].set_index("month").groupby("ldc"):
         usable = history[(history["demand_mcmd"] > 0) & history["price_usd_mmbtu"].notna()]
         raw, error = regress(usable, assumptions)
-        elasticity, why = combine(raw, error, assumptions)
+        elasticity = blended_elasticity(raw, error, assumptions)
+        why = why_elasticity(raw, error, assumptions.number("prior_elasticity_error"))
         basis = "mme" if history["reported_mcmd"].notna().any() else "points"
         rows.append(
             {
@@ -186,7 +225,7 @@ def ldc_curves(tables: Tables, assumptions: Assumptions) -> StageOutput:
                 "raw_elasticity": raw,
                 "raw_error": error,
                 "elasticity": elasticity,
-                "why": why,
+                "why": str(why),
                 "demand_mcmd": levels[ldc],
                 "price_usd_mmbtu": prices[ldc],
                 "slope": -elasticity * levels[ldc] / prices[ldc],
@@ -194,10 +233,14 @@ def ldc_curves(tables: Tables, assumptions: Assumptions) -> StageOutput:
         )
     table = shaped(pd.DataFrame(rows), LDC_CURVES)
     raws = table["raw_elasticity"]
-    message = (
-        f"Of {len(table)} LDCs, {(raws < 0).sum()} blend a regression with the prior elasticity. "
-        f"The prior stands alone for {(raws >= 0).sum()} whose regression has the wrong sign "
-        f"and {raws.isna().sum()} with no regression."
+    message = say(
+        "elasticity_summary",
+        "Of {ldcs} LDCs, {blended} blend a regression with the prior elasticity. The prior stands alone for "
+        "{wrong_sign} whose regression has the wrong sign and {without} with no regression.",
+        ldcs=len(table),
+        blended=(raws < 0).sum(),
+        wrong_sign=(raws >= 0).sum(),
+        without=raws.isna().sum(),
     )
     return table, [Note(LDC_CURVES.name, "info", message)]
 
@@ -212,10 +255,10 @@ def seasonal_shape(history: pd.DataFrame, elasticity: float, assumptions: Assump
     years = (history["demand_mcmd"] * price**-elasticity).to_numpy().reshape(-1, YEAR)
     years = years[(years > 0).all(axis=1)]
     if not len(years):
-        return pd.Series(1.0, MONTHS)
+        return pd.Series(1.0, MONTHS_OF_YEAR)
     shape = np.median(years / years.mean(axis=1, keepdims=True), axis=0)
     weight = len(years) / (len(years) + assumptions.number("season_prior_years"))
-    return pd.Series(1 + weight * (shape / shape.mean() - 1), months.month[:YEAR]).reindex(MONTHS)
+    return pd.Series(1 + weight * (shape / shape.mean() - 1), months.month[:YEAR]).reindex(MONTHS_OF_YEAR)
 
 
 def ldc_seasons(tables: Tables, assumptions: Assumptions) -> StageOutput:
@@ -230,7 +273,7 @@ def ldc_seasons(tables: Tables, assumptions: Assumptions) -> StageOutput:
         shape = seasonal_shape(history, elasticity, assumptions)
         for hub, level in levels[ldc][levels[ldc] > 0].items():
             demand = level * shape.to_numpy()
-            place = {"ldc": ldc, "hub": hub, "state": states[ldc], "month_of_year": MONTHS}
+            place = {"ldc": ldc, "hub": hub, "state": states[ldc], "month_of_year": MONTHS_OF_YEAR}
             curve = {"demand_mcmd": demand, "intercept_mcmd": demand - level * elasticity}
             parts.append(pd.DataFrame(place | curve))
     return shaped(pd.concat(parts), LDC_SEASONS), []

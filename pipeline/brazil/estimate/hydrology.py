@@ -6,18 +6,21 @@ from pipeline.brazil.ingest.dataset import some
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 HYDROLOGY = BY_NAME["hydrology"]
-_LEAST_DAYS = 20  # a month with fewer days than this says too little of its mean inflow
-_FULLEST = 1.1  # reservoirs may pass their capacity a little in a flood
 
 
-def hydrology(tables: Tables, _: Assumptions) -> StageOutput:
+def hydrology(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Sum the subsystems, and take each month's last level and mean inflow."""
     absent = [name for name in ("stored_energy", "inflows") if name not in tables]
     if absent:
-        message = f"The folder has only one of ONS's two series, so neither is used. Add `{absent[0]}`."
+        message = say(
+            "one_ons_series",
+            "The folder has only one of ONS's two series, so neither is used. Add `{table}`.",
+            table=absent[0],
+        )
         notes = [Note(HYDROLOGY.name, "warning", message, effect=0.1)] if len(absent) == 1 else []
         return shaped(pd.DataFrame(), HYDROLOGY), notes
 
@@ -25,7 +28,7 @@ def hydrology(tables: Tables, _: Assumptions) -> StageOutput:
     capacity = _national(tables["stored_energy"], "capacity_mw_months")
     inflow = _national(tables["inflows"], "inflow_mw")
     share = stored / capacity
-    share = share[share.between(0, _FULLEST)]
+    share = share[share.between(0, assumptions.number("reservoir_fullest_share"))]
     monthly = pd.DataFrame(
         {
             "stored_share": share.resample("MS").last(),
@@ -34,15 +37,19 @@ def hydrology(tables: Tables, _: Assumptions) -> StageOutput:
         }
     )
     days = pd.concat([share.resample("MS").count(), inflow.resample("MS").count()], axis=1, sort=True)
-    is_whole = (days >= _LEAST_DAYS).all(axis=1).reindex(monthly.index, fill_value=False)
+    least_days = assumptions.number("hydrology_least_days")
+    is_whole = (days >= least_days).all(axis=1).reindex(monthly.index, fill_value=False)
     is_whole &= monthly["inflow_mw"] > 0
 
     notes = []
     gaps = monthly.index[:-1][~is_whole[:-1]]  # the last month is usually still being published
     if len(gaps):
-        message = (
-            f"ONS's files give a plausible level and inflow for every subsystem on fewer than {_LEAST_DAYS} "
-            f"days of {some(gaps.strftime('%Y-%m'))}. Those months are left out."
+        message = say(
+            "hydrology_months_left_out",
+            "ONS's files give a plausible level and inflow for every subsystem on fewer than {days:g} "
+            "days of {months}. Those months are left out.",
+            days=least_days,
+            months=some(gaps),
         )
         notes.append(Note(HYDROLOGY.name, "warning", message, effect=0.01))
     monthly = monthly[is_whole]

@@ -9,9 +9,10 @@ import pandas as pd
 
 from pipeline.brazil.estimate.distributors import ldc_prices
 from pipeline.brazil.estimate.reconcile import production
-from pipeline.brazil.estimate.supply import boil_off, facilities_of, in_service, set_aside
+from pipeline.brazil.estimate.supply import boil_off, facilities_of, set_aside
 from pipeline.brazil.network.balance import hub_fuel, net_flow
-from pipeline.brazil.network.history import YEAR, by_month
+from pipeline.brazil.network.history import YEAR, by_month, month_numbers
+from pipeline.brazil.network.service import facility_labels, in_service
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.equilibrium.calibration.fade import fade
 from pipeline.io.assumptions import Assumptions
@@ -19,7 +20,7 @@ from pipeline.schemas.tables.calibration import MARKET_HISTORY
 
 ELEMENT = ["kind", "name", "hub"]
 
-Series = dict[tuple[str, str, str], pd.Series]  # by kind, name and hub
+SeriesByElement = dict[tuple[str, str, str], pd.Series]  # by kind, name and hub
 
 NATIONAL_SERIES = ("available_production", "gross_production", "gas_imports")
 
@@ -70,11 +71,6 @@ def extended_series(series: pd.Series, months: pd.DatetimeIndex, assumptions: As
     return extended(series.to_frame(), months, assumptions).iloc[:, 0]
 
 
-def month_numbers(months: pd.Index) -> np.ndarray:
-    """Count months from a January."""
-    return np.asarray(months.to_numpy().astype("datetime64[M]").astype(np.int64))
-
-
 def shares(amounts: pd.DataFrame) -> pd.DataFrame:
     """Give each column's share of its row. A row that sums to nothing is shared equally."""
     total = amounts.sum(axis=1)
@@ -89,7 +85,7 @@ def market_history(tables: Tables, assumptions: Assumptions) -> StageOutput:
     series = _supply(tables) | _demand(tables, assumptions) | _links(tables, assumptions)
     metered = pd.DataFrame(series).rename_axis(columns=ELEMENT)
     prices = pd.DataFrame(_prices(tables, assumptions))
-    carried = carried_forward(metered, tables, assumptions)
+    carried = _carried_forward(metered, tables, assumptions)
     bad_months = {hub: set_aside(tables, hub, metered.index) for hub in metered.columns.unique("hub")}
     is_filled = np.column_stack([bad_months[hub] for _, _, hub in metered.columns])
     rows = [
@@ -101,13 +97,11 @@ def market_history(tables: Tables, assumptions: Assumptions) -> StageOutput:
     return shaped(pd.concat(rows), MARKET_HISTORY), []
 
 
-def _supply(tables: Tables) -> Series:
+def _supply(tables: Tables) -> SeriesByElement:
     """Give each facility's output in its months of service."""
     output = by_month(tables["agent_flows"], "supply", ["agent", "hub", "kind"]).clip(lower=0)
     facilities = set(tables["supply_sources"]["facility"])
-    labels = [
-        f"{agent} {hub}" if f"{agent} {hub}" in facilities else agent for agent, hub, _ in output.columns
-    ]
+    labels = facility_labels(output)
     output = output.where(in_service(labels, tables, output.index))
     return {
         (kind, label, hub): history
@@ -116,7 +110,7 @@ def _supply(tables: Tables) -> Series:
     }
 
 
-def _demand(tables: Tables, assumptions: Assumptions) -> Series:
+def _demand(tables: Tables, assumptions: Assumptions) -> SeriesByElement:
     """Give each distributor's demand, and each hub's totals of the other uses."""
     flows = tables["agent_flows"]
     gates = by_month(flows, "ldc", ["agent", "hub"]).clip(lower=0)
@@ -132,7 +126,7 @@ def _demand(tables: Tables, assumptions: Assumptions) -> Series:
     return series | {("unaccounted", hub, hub): gas for hub, gas in unaccounted.items()}
 
 
-def _links(tables: Tables, assumptions: Assumptions) -> Series:
+def _links(tables: Tables, assumptions: Assumptions) -> SeriesByElement:
     """Give the net flow between each pair of linked hubs, in the direction of the pair's first link."""
     series = {}
     for link in linked_pairs(tables["network_links"]).itertuples():
@@ -147,7 +141,7 @@ def linked_pairs(links: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(links[~ends.duplicated()])
 
 
-def _prices(tables: Tables, assumptions: Assumptions) -> Series:
+def _prices(tables: Tables, assumptions: Assumptions) -> SeriesByElement:
     """Give what each hub's distributors paid, weighted by their demand in the base year."""
     paid, _ = ldc_prices(tables, assumptions, until=pd.Timestamp.max)
     series = {}
@@ -160,7 +154,7 @@ def _prices(tables: Tables, assumptions: Assumptions) -> Series:
 # Carrying them past the end of the flows
 
 
-def carried_forward(metered: pd.DataFrame, tables: Tables, assumptions: Assumptions) -> list[pd.DataFrame]:
+def _carried_forward(metered: pd.DataFrame, tables: Tables, assumptions: Assumptions) -> list[pd.DataFrame]:
     """Give frames of later months by (kind, name, hub), for domestic gas, imports and distributors."""
     parts = [
         *domestic_supply(metered, tables, assumptions),

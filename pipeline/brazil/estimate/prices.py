@@ -10,6 +10,7 @@ from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 SCHEMA = BY_NAME["price_indices"]
@@ -68,8 +69,12 @@ def price_indices(tables: Tables, _: Assumptions) -> StageOutput:
                 f"The world prices have no {column} up to {end:%Y-%m}. Add the World Bank's full file."
             )
         if used[-1] < end:
-            message = (
-                f"{column} ends before the flows do, in {end:%Y-%m}, so {span(used)} stands in. Update it."
+            message = say(
+                "world_price_ends_early",
+                "{column} ends before the flows do, in {end}, so {months} stands in. Update it.",
+                column=column,
+                end=end,
+                months=span(used),
             )
             notes.append(Note(SCHEMA.name, "warning", message, staleness(used[-1], end)))
         parts.append(series.rename("value").reset_index().assign(index=index, later=series.index > end))

@@ -10,10 +10,12 @@ from pipeline.brazil.network.history import YEAR, base_year, span
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 
 SCHEMA = BY_NAME["reconciliation"]
 VOLUME = "million m³/day"
+_PRICE = "US$/MMBtu"
 Rows = Iterator[dict[str, object]]
 
 _NATIONAL = {
@@ -116,13 +118,13 @@ def _imports(table: pd.DataFrame, tables: Tables, _: Assumptions) -> Rows:
             "off_grid": 0.0,
             "published": published,
         }
-        yield {"item": "cost", "months": span(priced.index), "unit": "US$/MMBtu", **cost}
+        yield {"item": "cost", "months": span(priced.index), "unit": _PRICE, **cost}
 
 
-_REFERENCES: dict[str, tuple[str, Callable[[pd.DataFrame, Tables, Assumptions], Rows]]] = {
-    "national_balance": ("MME's national balance", _national),
-    "energy_balance": ("EPE's energy balance", _energy),
-    "gas_imports": ("ANP's imports", _imports),
+_REFERENCES: dict[str, tuple[Message, Callable[[pd.DataFrame, Tables, Assumptions], Rows]]] = {
+    "national_balance": (say("reference_mme_balance", "MME's national balance"), _national),
+    "energy_balance": (say("reference_epe_balance", "EPE's energy balance"), _energy),
+    "gas_imports": (say("reference_anp_import_totals", "ANP's imports"), _imports),
 }
 
 
@@ -131,30 +133,62 @@ def reconcile(tables: Tables, assumptions: Assumptions) -> StageOutput:
     rows, remarks = [], []
     for name, (title, compare) in _REFERENCES.items():
         if name not in tables:
-            remarks.append(f"Without {title}, the market is not compared with it.")
+            remarks.append(
+                say(
+                    "no_national_reference",
+                    "Without {reference}, the market is not compared with it.",
+                    reference=title,
+                )
+            )
         elif found := list(compare(tables[name], tables, assumptions)):
             rows += [{"reference": name, "ceiling": False} | row for row in found]
         else:
-            remarks.append(f"{title} and the flows share too few months to be compared.")
+            remarks.append(
+                say(
+                    "too_few_shared_months",
+                    "{reference} and the flows share too few months to be compared.",
+                    reference=title,
+                )
+            )
     if production(tables) is None:
         remarks.append(
-            "Without ANP's production by state, gas from states with no pipeline is not allowed for."
+            say(
+                "no_state_production",
+                "Without ANP's production by state, gas from states with no pipeline is not allowed for.",
+            )
         )
     table = shaped(pd.DataFrame(rows), SCHEMA)
     ours = table["grid"] + table["off_grid"]
     table["difference"] = ours - table["published"]
     table["share"] = (table["difference"] / np.maximum(ours.abs(), table["published"].abs())).fillna(0.0)
-    notes = [Note(SCHEMA.name, "warning", message) for message in _apart(table, assumptions)]
+    spans = {(row["reference"], row["item"]): row["months"] for row in rows}  # as messages
+    worded = table.assign(months=[spans[key] for key in zip(table["reference"], table["item"], strict=True)])
+    notes = [Note(SCHEMA.name, "warning", message) for message in _differences(worded, assumptions)]
     return table, notes + [Note(SCHEMA.name, "info", remark) for remark in remarks]
 
 
-def _apart(table: pd.DataFrame, assumptions: Assumptions) -> list[str]:
+def _differences(table: pd.DataFrame, assumptions: Assumptions) -> list[Message]:
+    """Describe each row that is further from its national total than is tolerated."""
     excess = table["share"].where(table["ceiling"], table["share"].abs())
     return [
-        f"{_REFERENCES[row.reference][0]}, {row.item}, {row.months}: {row.published:.2f} {row.unit} "
-        f"published, against {row.published + row.difference:.2f} here ({row.share:+.0%})."
+        say(
+            "apart_from_national_total",
+            "{reference}, {item}, {months}: {published:.2f} {unit} published, against {here:.2f} here "
+            "({share:+.0%}).",
+            reference=_REFERENCES[row.reference][0],
+            item=row.item,
+            months=row.months,
+            published=row.published,
+            unit=_PRICE if row.item == "cost" else say("reconciled_volume_unit", "million m³/day"),
+            here=row.published + row.difference,
+            share=row.share,
+        )
         for row in table[excess > assumptions.number("reconcile_tolerance")].itertuples()
     ]
+
+
+def _apart(table: pd.DataFrame, assumptions: Assumptions) -> list[str]:
+    return list(map(str, _differences(table, assumptions)))
 
 
 STAGE = Stage(

@@ -11,6 +11,7 @@ from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 SCHEMA = BY_NAME["refineries"]
@@ -88,8 +89,8 @@ def _places(
 def refineries(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Draw the synthetic refineries at the assumed count and seed."""
     table = synthesise(tables["network_points"], assumptions)
-    absent = Note(SCHEMA.name, "warning", "No refinery point has any flow, so the market has no refineries.")
-    return table, [absent] if table.empty else []
+    absent = say("no_refineries", "No refinery point has any flow, so the market has no refineries.")
+    return table, [Note(SCHEMA.name, "warning", absent)] if table.empty else []
 
 
 STAGE = Stage(SCHEMA, "estimate", ("network_points",), (), refineries)

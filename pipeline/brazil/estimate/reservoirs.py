@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.estimate.outlook import Reservoirs
+from pipeline.brazil.network.history import YEAR
 from pipeline.io.assumptions import Assumptions
-
-YEAR = 12
-LEAST_MONTHS = 35  # pairs of consecutive months: three years, for 14 coefficients
-MOST_PERSISTENCE = 0.97  # so that every departure from the normal fades
+from pipeline.messages import Message, say
 
 
 class TooLittleData(Exception):
-    """The record cannot support a fit. The message is a clause that says why."""
+    """The record cannot support a fit. `reason` is a clause that says why."""
+
+    def __init__(self, reason: Message) -> None:
+        super().__init__(reason)
+        self.reason = reason
 
 
 def fit_reservoirs(record: pd.DataFrame, assumptions: Assumptions) -> Reservoirs:
@@ -23,14 +25,20 @@ def fit_reservoirs(record: pd.DataFrame, assumptions: Assumptions) -> Reservoirs
     month = pd.Series(pd.DatetimeIndex(record.index).month - 1, record.index)
     before = record["stored_share"].shift()
     usable = before.notna() & record["stored_share"].notna()
-    if usable.sum() < LEAST_MONTHS or month[usable].nunique() < YEAR:
-        raise TooLittleData("ONS's files hold fewer than three years before the horizon")
+    least = assumptions.number("water_balance_least_months")
+    if usable.sum() < least or month[usable].nunique() < YEAR:
+        reason = say(
+            "short_reservoir_record",
+            "ONS's files hold fewer than {months:g} months before the horizon",
+            months=least + 1,
+        )
+        raise TooLittleData(reason)
 
     log_inflow = np.log(record["inflow_mw"])
     normal_years = int(assumptions.number("normal_inflow_years"))
     log_normal = log_inflow.dropna().groupby(month).tail(normal_years).groupby(month).mean().to_numpy()
     anomaly = log_inflow - log_normal[month]
-    persistence = persistence_of(anomaly)
+    persistence = persistence_of(anomaly, assumptions)
 
     inflow_share = record["inflow_mw"] / record["capacity_mw_months"]
     terms = np.column_stack([inflow_share, -before, -np.eye(YEAR)[month]])
@@ -55,13 +63,14 @@ def fit_reservoirs(record: pd.DataFrame, assumptions: Assumptions) -> Reservoirs
     )
 
 
-def persistence_of(series: pd.Series) -> float:
+def persistence_of(series: pd.Series, assumptions: Assumptions) -> float:
     """Estimate the share of a monthly departure from zero that is left a month later."""
     pairs = pd.DataFrame({"now": series, "before": series.shift()}).dropna()
     variation = (pairs["before"] ** 2).sum()
     if variation == 0:
         return 0.0
-    return float(np.clip((pairs["now"] * pairs["before"]).sum() / variation, 0, MOST_PERSISTENCE))
+    persistence = (pairs["now"] * pairs["before"]).sum() / variation
+    return float(np.clip(persistence, 0, assumptions.number("most_persistence")))
 
 
 def whole_years(series: pd.Series) -> pd.DataFrame:

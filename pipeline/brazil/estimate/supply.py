@@ -1,6 +1,5 @@
 """The `supply_sources` stage: what each entry can deliver, who sells it, and where its cost curve starts."""
 
-from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +8,12 @@ import pandas as pd
 from pipeline.brazil.estimate.prices import known, last_month, mean_over, mean_price, net_prices
 from pipeline.brazil.network.history import YEAR, base_year, by_month
 from pipeline.brazil.network.rules import Row, listed, records
+from pipeline.brazil.network.service import facility_labels, in_service
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
 
@@ -21,17 +22,28 @@ _OTHER_BASINS = "demais bacias"  # ANP's group for every basin that it does not 
 SCHEMA = BY_NAME["supply_sources"]
 _VOLUMES = ("base_mcmd", "last_mcmd", "capacity_mcmd")  # a field has its share of these
 _WITHOUT = {
-    "field_production": "ANP's wells, each entry is one source with an assumed owner",
-    "processing_capacity": "ANP's processing capacity, only the entry limits what a plant delivers",
-    "reference_prices": "ANP's reference prices, wellhead costs come from basin prices or are assumed",
-    "basin_prices": "ANP's basin prices, wellhead costs come from reference prices or are assumed",
+    "field_production": say(
+        "no_wells", "Without ANP's wells, each entry is one source with an assumed owner."
+    ),
+    "processing_capacity": say(
+        "no_processing_capacity",
+        "Without ANP's processing capacity, only the entry limits what a plant delivers.",
+    ),
+    "reference_prices": say(
+        "no_reference_prices",
+        "Without ANP's reference prices, wellhead costs come from basin prices or are assumed.",
+    ),
+    "basin_prices": say(
+        "no_basin_prices",
+        "Without ANP's basin prices, wellhead costs come from reference prices or are assumed.",
+    ),
 }
 
 
 # What lies behind a domestic entry: its fields and producers, their price, and its plant's capacity
 
 
-def nearest(table: pd.DataFrame, column: str, end: object) -> pd.DataFrame:
+def _nearest(table: pd.DataFrame, column: str, end: object) -> pd.DataFrame:
     """Keep a snapshot's latest rows up to the end of the flows, or its earliest if all come later."""
     earlier = table.loc[table[column] <= end, column]
     return table[table[column] == (earlier.max() if len(earlier) else table[column].min())]
@@ -85,7 +97,7 @@ class Upstream:
         """Each state's fields."""
         if (fields := self._tables.get("field_production")) is None:
             return {}
-        fields = nearest(fields, "month", self._end)
+        fields = _nearest(fields, "month", self._end)
         fields = fields.assign(
             basin=fields["basin"].map(normalize_name), field=fields["field"].str.replace("_", " ").str.title()
         )
@@ -95,7 +107,7 @@ class Upstream:
     def _plants(self) -> dict[str, float]:
         if (plants := self._tables.get("processing_capacity")) is None:
             return {}
-        plants = nearest(plants, "year", self._end.year)
+        plants = _nearest(plants, "year", self._end.year)
         return dict(plants["capacity_mcmd"].groupby(plants["plant"].map(normalize_name)).sum())
 
     @cached_property
@@ -151,10 +163,10 @@ def supply_sources(tables: Tables, assumptions: Assumptions) -> StageOutput:
     facilities["state"] = facilities["state"].str.upper()
     listed = {row["facility"]: row for row in records(facilities)}
     unlisted = dict.fromkeys(facilities.columns)
-    hub_count = flows.columns.get_level_values("agent").value_counts()
+    metered = set(flows.columns.get_level_values("agent"))
     upstream = Upstream(tables, assumptions)
     sources, idle, notes = [], [], []
-    labels = [name if hub_count[name] == 1 else f"{name} {hub}" for name, hub, _ in flows.columns]
+    labels = facility_labels(flows)
     open_months = in_service(labels, tables, flows.index).T
     for ((name, hub, kind), history), label, is_open in zip(flows.items(), labels, open_months, strict=True):
         output = history[is_open]
@@ -162,8 +174,12 @@ def supply_sources(tables: Tables, assumptions: Assumptions) -> StageOutput:
             idle.append(label)
             continue
         if name not in listed:
-            message = (
-                f"'{name}' is not in assumptions/facilities.csv. It is taken as {kind}, sized by its flows."
+            message = say(
+                "unlisted_facility",
+                "'{facility}' is not in assumptions/facilities.csv. "
+                "It is taken as {kind}, sized by its flows.",
+                facility=name,
+                kind=kind,
             )
             notes.append(Note(SCHEMA.name, "warning", message, output.mean() / flows.sum(axis=1).mean()))
         facility = listed.get(name, unlisted) | {"facility": label, "hub": hub, "kind": kind}
@@ -173,7 +189,7 @@ def supply_sources(tables: Tables, assumptions: Assumptions) -> StageOutput:
         raise InputError(
             "No entry has any flow in the last twelve months. Check ANP's files and point_rules."
         )
-    later = [row for name, row in listed.items() if name not in hub_count and _opens_later(row, tables)]
+    later = [row for name, row in listed.items() if name not in metered and _opens_later(row, tables)]
     sources += [_unmetered(facility, upstream, assumptions) for facility in later]
     return shaped(pd.DataFrame(sources), SCHEMA), notes + _remarks(idle, tables)
 
@@ -182,14 +198,6 @@ def facilities_of(sources: pd.DataFrame) -> pd.DataFrame:
     """Join the rows of `supply_sources` into one for each facility."""
     by_facility = sources.groupby("facility")
     return by_facility.first().assign(**by_facility[list(_VOLUMES)].sum())
-
-
-def in_service(facilities: Iterable[str], tables: Tables, months: pd.Index) -> np.ndarray:
-    """Tell, for months by facilities, whether the facility is open."""
-    service = tables["facility_service"].drop_duplicates("facility").set_index("facility")
-    service = service.reindex(list(facilities))
-    month = months.to_numpy()[:, None]
-    return np.asarray(~(month < service["opens"].to_numpy()) & ~(month > service["closes"].to_numpy()))
 
 
 def set_aside(tables: Tables, hub: str, months: pd.Index) -> np.ndarray:
@@ -218,9 +226,8 @@ def _size(
     if facility["kind"] == "lng":
         limit = capacity = output.max() if np.isnan(entry) else entry
     else:
-        plant = np.maximum(
-            upstream.plant_capacity(facility), recent.mean()
-        )  # the yearbook may be out of date
+        # The yearbook may be out of date.
+        plant = np.maximum(upstream.plant_capacity(facility), recent.mean())
         limit = np.fmin(plant, entry)
         capacity = np.fmin(best_month * (1 + assumptions.number("supply_headroom")), limit)
     return {
@@ -310,12 +317,20 @@ def _unmetered(facility: Row, upstream: Upstream, assumptions: Assumptions) -> R
 
 
 def _remarks(idle: list[str], tables: Tables) -> list[Note]:
-    remarks = [f"Without {text}." for table, text in _WITHOUT.items() if table not in tables]
+    remarks = [remark for table, remark in _WITHOUT.items() if table not in tables]
     if idle:
-        remarks.append(f"Entries with no gas in the base year supply none: {', '.join(idle)}.")
+        remarks.append(
+            say("idle_entries", "Entries with no gas in the base year supply none: {entries}.", entries=idle)
+        )
     if len(fields := tables.get("field_production", ())):
-        month = nearest(fields, "month", last_month(tables))["month"].max()
-        remarks.append(f"Entries are split among fields as ANP's wells produced in {month:%Y-%m}.")
+        month = _nearest(fields, "month", last_month(tables))["month"].max()
+        remarks.append(
+            say(
+                "split_among_fields",
+                "Entries are split among fields as ANP's wells produced in {month}.",
+                month=month,
+            )
+        )
     return [Note(SCHEMA.name, "info", remark) for remark in remarks]
 
 

@@ -9,19 +9,19 @@ import pandas as pd
 from pipeline.brazil.estimate import hydrology
 from pipeline.brazil.estimate.dispatch import STAGE, Inflows, fit_outlook
 from pipeline.brazil.estimate.outlook import Outlook
-from pipeline.brazil.estimate.reservoirs import YEAR, TooLittleData
-from pipeline.brazil.network.history import base_year, by_month
+from pipeline.brazil.estimate.reservoirs import TooLittleData
+from pipeline.brazil.network.history import MONTHS_OF_YEAR, YEAR, base_year, by_month
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
 from pipeline.schemas.units import KCAL_PER_M3
 
 HISTORY = BY_NAME["thermal_history"]
 PLANTS = BY_NAME["thermal_plants"]
-MONTHS = pd.RangeIndex(1, YEAR + 1, name="month_of_year")
 RAINFALL_PROFILES = ("observed", "drought")  # those that follow the reservoirs
 _MCMD_PER_MW_KCAL = 24 * 1_000 / KCAL_PER_M3 / 1e6  # for each kcal/kWh of heat rate
 _FIT_ROUNDS = 500  # enough for two years that share only one month
@@ -45,7 +45,12 @@ def thermal_plants(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
     remarks = []
     if (units := tables.get("generating_units")) is None:
-        remarks.append("Without ONS's units, a plant's maximum burn is that of its peak month.")
+        remarks.append(
+            say(
+                "no_generating_units",
+                "Without ONS's units, a plant's maximum burn is that of its peak month.",
+            )
+        )
     else:
         end = tables["agent_flows"]["month"].max() + pd.offsets.MonthEnd()
         in_service = units[~(units["start"] > end) & ~(units["end"] <= end)]
@@ -56,10 +61,16 @@ def thermal_plants(tables: Tables, assumptions: Assumptions) -> StageOutput:
         plants = plants.join(pd.DataFrame.from_dict(matches, orient="index"))
         if unmatched := [plant for plant, match in matches.items() if not match]:
             remarks.append(
-                f"ONS has no unit in service for {', '.join(unmatched)}: the peak month is the maximum burn."
+                say(
+                    "plants_without_units",
+                    "ONS has no unit in service for {plants}: the peak month is the maximum burn.",
+                    plants=unmatched,
+                )
             )
     if "plant_positions" not in tables:
-        remarks.append("Without EPE's plant positions, a plant stands at its town.")
+        remarks.append(
+            say("no_plant_positions", "Without EPE's plant positions, a plant stands at its town.")
+        )
     plants["max_mcmd"] = np.fmax(plants["peak_mcmd"], plants.get("max_mcmd", np.nan))
     return shaped(plants.reset_index(), PLANTS), [Note(PLANTS.name, "info", remark) for remark in remarks]
 
@@ -103,7 +114,7 @@ def _typical_year(history: pd.DataFrame) -> pd.DataFrame:
         shape = np.bincount(month, fleet) / np.maximum(np.bincount(month, level), _TINY)
         level = (np.bincount(year, fleet) / np.maximum(np.bincount(year, shape[month]), _TINY))[year]
     seen = pd.Series(level).groupby(month + 1).sum()
-    typical = history.groupby(month + 1).sum().div(seen, axis=0).reindex(MONTHS)
+    typical = history.groupby(month + 1).sum().div(seen, axis=0).reindex(MONTHS_OF_YEAR)
     return typical.fillna(typical.mean()).fillna(0.0)
 
 
@@ -116,7 +127,7 @@ def thermal_profile(tables: Tables, profile: str, assumptions: Assumptions) -> p
     if profile == "dry_season":
         first = assumptions.number("dry_season_first_month")
         last = assumptions.number("dry_season_last_month")
-        is_dry = (MONTHS - first) % YEAR <= (last - first) % YEAR
+        is_dry = (MONTHS_OF_YEAR - first) % YEAR <= (last - first) % YEAR
         shape = np.where(is_dry, assumptions.number("dry_season_ratio"), 1)
         demand[:] = np.outer(shape / shape.mean(), plants["level_mcmd"])
     elif profile == "drought":
@@ -144,14 +155,18 @@ def rainfall_outlook(
         return None, []
     try:
         return fit_outlook(tables, assumptions, months, inflows)
-    except TooLittleData as reason:
-        remedy = "`gasmarket download` fetches ONS's files."
+    except TooLittleData as error:
+        reason = error.reason
+        remedy = say("download_ons_files", "`gasmarket download` fetches ONS's files.")
         if needs_rainfall:
             other_way = 'Without them, use `thermal_profile = "drought"`.'
             raise InputError(f"`inflows` cannot be used, since {reason}. {remedy} {other_way}") from None
-        message = (
-            f"Thermal demand does not follow rainfall, since {reason}. It repeats the base year's level, in "
-            f"the seasonal shape of the flow data. {remedy}"
+        message = say(
+            "dispatch_ignores_rainfall",
+            "Thermal demand does not follow rainfall, since {reason}. It repeats the base year's level, in "
+            "the seasonal shape of the flow data. {remedy}",
+            reason=reason,
+            remedy=remedy,
         )
         return None, [Note(STAGE, "warning", message, effect=0.15)]
 

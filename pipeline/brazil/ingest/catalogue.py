@@ -26,10 +26,11 @@ from pipeline.brazil.ingest.readers import anp, anp_flow_months, balances, maps,
 from pipeline.errors import InputError, listing
 from pipeline.io.files import sha256
 from pipeline.io.grid import Grid, header_key
-from pipeline.io.header import Sheet, misspelt, table_at
 from pipeline.io.limits import within_memory
 from pipeline.io.progress import progress
 from pipeline.io.read import TABLE_SUFFIXES, heading_problems, skipped_rows
+from pipeline.io.sheet import Sheet, misspelt, table_at
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.validate import validate
 
@@ -83,7 +84,7 @@ class NearMiss(NamedTuple):
     """A table that resembles a data set, with a sentence that says how its header differs."""
 
     dataset: Dataset
-    message: str
+    message: Message
 
 
 # The inventory of a folder
@@ -132,7 +133,7 @@ def require(inventory: Inventory) -> None:
     absent = [one for one in DATASETS.values() if one.required and one.name not in present]
     if absent:
         heading = f"{inventory.root} lacks required data. Add the files, or run `gasmarket download`."
-        lines = [f"{one.name}: {one.publisher}'s {one.description}" for one in absent]
+        lines = [f"{one.name}: {one.title}" for one in absent]
         raise InputError(listing(heading, lines + [note.message for note in inventory.notes][:10]))
 
 
@@ -171,22 +172,29 @@ def _raw_files(path: Path, root: Path, datasets: dict[str, bool]) -> list[RawFil
 def _note_unknown(path: Path, label: str, log: Log) -> None:
     effect = _FAILED_DOWNLOAD_EFFECT if path.suffix.lower() in _DATA_SUFFIXES else 0
     if not path.is_file() or not path.stat().st_size:
-        reason = "it is empty, as a failed download leaves it"
+        reason = say("file_is_empty", "it is empty, as a failed download leaves it")
     elif is_web_page(path):
-        reason = "it is a web page, not data"
+        reason = say("file_is_web_page", "it is a web page, not data")
     else:
-        reason, effect = "its header is not that of any known data set", 0
-    log.warn(f"{label} was not used: {reason}.", effect, "files not used")
+        reason = say("header_is_unknown", "its header is not that of any known data set")
+        effect = 0
+    log.warn(_not_used(label, reason), effect, "files not used")
+
+
+def _not_used(file: Message | str, reason: Message) -> Message:
+    return say("raw_file_not_used", "{file} was not used: {reason}.", file=file, reason=reason)
 
 
 def _note_sample(files: list[RawFile], log: Log) -> None:
     sample = sorted({file.path.as_posix() for file in files if file.synthetic})
     if sample and not all(file.synthetic for file in files):
-        log.warn(
-            f"Files of the synthetic sample are mixed with others, so all results are marked synthetic. "
-            f"For a real run, remove {some(sample)}.",
-            effect=1.0,
+        message = say(
+            "sample_is_mixed",
+            "Files of the synthetic sample are mixed with others, so all results are marked synthetic. "
+            "For a real run, remove {files}.",
+            files=some(sample),
         )
+        log.warn(message, effect=1.0)
 
 
 # Recognising a table
@@ -232,11 +240,17 @@ def find_near_miss(grid: Grid, datasets: Iterable[Dataset]) -> NearMiss | None:
     if best is None:
         return None
     dataset, layout, top = best
-    problems = heading_problems(grid.rows[top], layout.headings, layout.headings)
-    message = (
-        f"{grid.label} was not used. It resembles {dataset.publisher}'s {dataset.description}, but "
-        f"{' Also, '.join(problems).removesuffix(' Add it.')} If it is that table, mend its header. "
-        "If it is another, nothing needs doing."
+    first, *others = heading_problems(grid.rows[top], layout.headings, layout.headings)
+    message = say(
+        "near_miss",
+        "{file} was not used, though it resembles {dataset}. If it is another table, nothing needs doing. "
+        "If it is that one, mend its header: {problems:sentences}",
+        file=grid.place(grid.file),
+        dataset=dataset.title,
+        problems=[
+            first,
+            *(say("further_heading_problem", "Also, {problem}", problem=other) for other in others),
+        ],
     )
     return NearMiss(dataset, message)
 
@@ -294,11 +308,11 @@ def load(name: str, inventory: Inventory) -> tuple[pd.DataFrame | None, list[Not
         return None, log.notes
     for part in parts:
         check_scale(dataset, part, log)
-    labels = some(dict.fromkeys(part.label for part in parts), 3)
+    labels = some(dict.fromkeys(part.place for part in parts), 3)
     if dataset.combine:
-        frame = validate(dataset.combine(dataset, parts, log), dataset.schema, labels)
+        frame = validate(dataset.combine(dataset, parts, log), dataset.schema, str(labels))
     else:
-        frame = merge(dataset, parts, log)  # which validates the parts
+        frame = merge(dataset.schema, parts, log)  # which validates the parts
     if "month" in frame:
         note_gaps(frame["month"], labels, log)
         note_slips(dataset, frame, log)
@@ -334,7 +348,14 @@ def _distinct_files(files: list[RawFile], log: Log) -> list[RawFile]:
             ]
         original = originals.setdefault(tuple(hashes), file)
         if original is not file:
-            log.info(f"{file.path.as_posix()} is a copy of {original.path.as_posix()}, and was counted once.")
+            log.info(
+                say(
+                    "copied_file",
+                    "{file} is a copy of {original}, and was counted once.",
+                    file=file.path.as_posix(),
+                    original=original.path.as_posix(),
+                )
+            )
     return list(originals.values())
 
 
@@ -344,12 +365,10 @@ def _parse(dataset: Dataset, root: Path, file: RawFile, log: Log) -> list[Part]:
     for layout, sheet in sheets(root / file.path, label, dataset, log):
         frame = dataset.layouts[layout].read(sheet, log)
         if len(frame):
-            parts.append(Part(sheet.label, layout, frame))
+            parts.append(Part(sheet.place, layout, frame))
         else:
-            log.warn(
-                f"{sheet.label} was not used: it holds no rows of {dataset.description}.",
-                topic=f"no rows of {dataset.name}",
-            )
+            reason = say("file_has_no_rows", "it holds no rows of {data}", data=dataset.description)
+            log.warn(_not_used(sheet.place, reason), topic=f"no rows of {dataset.name}")
     if sha256(root / file.path) != file.sha256:
         raise InputError(f"{label}: changed while it was being read. Run again when it has been written.")
     return parts
@@ -377,7 +396,11 @@ def sheets(path: Path, label: str, dataset: Dataset, log: Log) -> Iterator[tuple
 
 def _note_open_end(sheet: Sheet, dataset: Dataset, layout: int, log: Log) -> None:
     """Note a text with no final line end, which matters most if it stops in a number."""
-    message = f"{sheet.label} has no final line end. Check that its last row is not cut off."
+    message = say(
+        "no_final_line_end",
+        "{file} has no final line end. Check that its last row is not cut off.",
+        file=sheet.place,
+    )
     last_cell = str(sheet.cell(len(sheet) - 1, len(sheet.header) - 1))
     is_used = sheet.keys[-1] in dataset.layouts[layout].headings
     if is_used or last_cell[-1:].isdigit():

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, listing
-from pipeline.io.header import Sheet
-from pipeline.names import counted
+from pipeline.io.sheet import Sheet
+from pipeline.messages import Message, say, say_count
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Schema
 from pipeline.schemas.validate import problems, validate
@@ -34,11 +34,11 @@ class Log:
     stage: str
     notes: list[Note] = field(default_factory=list)
 
-    def info(self, message: str) -> None:
+    def info(self, message: Message) -> None:
         """Record something that was done as a user would expect."""
         self.notes.append(Note(self.stage, "info", message))
 
-    def warn(self, message: str, effect: float = 0.0, topic: str = "") -> None:
+    def warn(self, message: Message, effect: float = 0.0, topic: str = "") -> None:
         """Record a warning. `effect` is the rough share of the market at stake, and repeats share a topic."""
         self.notes.append(Note(self.stage, "warning", message, min(float(effect), 1.0), topic))
 
@@ -56,9 +56,14 @@ class Layout:
 class Part:
     """What one sheet of one file holds."""
 
-    label: str
-    layout: int  # its place among the data set's layouts
+    place: Message | str  # the file, and the sheet if it has several
+    layout: int  # its position among the data set's layouts
     frame: pd.DataFrame
+
+    @property
+    def label(self) -> str:
+        """The place as errors name it."""
+        return str(self.place)
 
 
 @dataclass(frozen=True)
@@ -66,12 +71,12 @@ class Dataset:
     """A table that ingest makes, with the layouts in which it is published."""
 
     schema: Schema
-    publisher: str
-    description: str
+    publisher: Message | str  # an acronym needs no translation
+    description: Message
     layouts: tuple[Layout, ...]  # where two overlap, the first is preferred
     required: bool = False
     typical: Mapping[str, float] = field(default_factory=dict)  # orders of magnitude, to notice unit slips
-    combine: Callable[["Dataset", list[Part], Log], pd.DataFrame] | None = None  # else `merge.merge`
+    combine: Callable[["Dataset", list[Part], Log], pd.DataFrame] | None = None  # else `merge`
     reporter: str = ""  # the column that says who reported a row, if one file has several reporters
 
     @property
@@ -80,15 +85,22 @@ class Dataset:
         return self.schema.name
 
     @property
+    def title(self) -> Message:
+        """Who publishes it and what it is, as in "ANP's production by well"."""
+        return say("publishers_data", "{publisher}'s {data}", publisher=self.publisher, data=self.description)
+
+    @property
     def weight(self) -> float:
         """The rough share of the market that this table could move, were all of it wrong."""
         return 1.0 if self.required else 0.3
 
 
-def some(items: Iterable[object], most: int = 6) -> str:
+def some(items: Iterable[object], most: int = 6) -> Message:
     """List the first few items, for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    items = list(items)
+    if len(items) <= most:
+        return say("few_items", "{items}", items=items)
+    return say("first_items", "{items} and {more} more", items=items[:most], more=len(items) - most)
 
 
 # Joining the files of one data set
@@ -100,12 +112,7 @@ def revision(label: str) -> int:
     return int(found[1] or 1) if found else 0
 
 
-def merge(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
-    """Join a data set's parts under its own schema."""
-    return merge_as(dataset.schema, parts, log)
-
-
-def merge_as(schema: Schema, parts: list[Part], log: Log) -> pd.DataFrame:
+def merge(schema: Schema, parts: list[Part], log: Log) -> pd.DataFrame:
     """Validate the parts, and return one row for each key.
 
     Of rows that disagree, the newer edition's is kept. If neither is newer, that is an error.
@@ -152,7 +159,15 @@ def differing(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
 def _report_overlap(kept: Part, other: Part, ours: pd.DataFrame, theirs: pd.DataFrame, log: Log) -> None:
     differs = differing(ours, theirs)
     if not differs.any():
-        log.info(f"{len(ours):,} rows of {other.label} repeat {kept.label}, and were counted once.")
+        log.info(
+            say(
+                "repeated_rows",
+                "{rows:,} rows of {other} repeat {kept}, and were counted once.",
+                rows=len(ours),
+                other=other.place,
+                kept=kept.place,
+            )
+        )
     elif _rank(kept) == _rank(other):
         pairs = zip(ours.index[differs], theirs.index[differs], strict=True)
         heading = (
@@ -160,23 +175,33 @@ def _report_overlap(kept: Part, other: Part, ours: pd.DataFrame, theirs: pd.Data
         )
         raise InputError(listing(heading, [f"row {a[1]} against row {b[1]}" for a, b in pairs], most=10))
     else:
-        why = "the newer edition" if kept.layout == other.layout else "the preferred source"
-        log.warn(
-            f"{other.label} differs from {kept.label} in {counted(differs.sum(), 'row')}. "
-            f"Used the latter, {why}.",
-            effect=0.001,
-            topic=f"overlapping files of {log.stage}",
+        newer, preferred = (
+            say("newer_edition", "the newer edition"),
+            say("preferred_source", "the preferred source"),
         )
+        message = say_count(
+            "files_differ",
+            "{other} differs from {kept} in {count:,} row. Used the latter, {why}.",
+            "{other} differs from {kept} in {count:,} rows. Used the latter, {why}.",
+            differs.sum(),
+            other=other.place,
+            kept=kept.place,
+            why=newer if kept.layout == other.layout else preferred,
+        )
+        log.warn(message, 0.001, f"overlapping files of {log.stage}")
 
 
-def note_gaps(months: Sequence[object] | pd.Series, label: str, log: Log) -> None:
+def note_gaps(months: Sequence[object] | pd.Series, files: Message, log: Log) -> None:
     """Warn of the months that are missing between the first and the last."""
     present = np.unique(np.asarray(months, dtype="datetime64[M]"))
     if len(gaps := np.setdiff1d(np.arange(present[0], present[-1]), present)):
-        log.warn(
-            f"Months are missing from {label}: {some(gaps, 12)}. They were not filled in. Add them.",
-            effect=0.02,
+        message = say(
+            "missing_months",
+            "Months are missing from {files}: {months}. They were not filled in. Add them.",
+            files=files,
+            months=some(gaps.tolist(), 12),
         )
+        log.warn(message, effect=0.02)
 
 
 # Slips of unit
@@ -194,12 +219,17 @@ def check_scale(dataset: Dataset, part: Part, log: Log) -> None:
             by_reporter = pd.Series(sizes).groupby(part.frame[dataset.reporter].to_numpy()[is_filled])
             if not all(map(_is_far, by_reporter.median() / typical)):
                 continue
-        message = (
-            f"{part.label}: '{name}' is about {np.median(sizes):.3g}, where {typical:g} is usual. "
-            "This is likely a unit slip, a thousand times off. Give the values in the publisher's unit."
+        message = say(
+            "column_unit_slip",
+            "{file}: '{column}' is about {size:.3g}, where {typical:g} is usual. "
+            "This is likely a unit slip, a thousand times off. Give the values in the publisher's unit.",
+            file=part.place,
+            column=name,
+            size=np.median(sizes),
+            typical=typical,
         )
         if np.median(sizes) > typical or len(np.unique(sizes)) >= _EVIDENCE:
-            raise InputError(message)
+            raise InputError(str(message))
         log.warn(message, dataset.weight, f"unit slip in {dataset.name}")
 
 
@@ -220,14 +250,29 @@ def note_slips(dataset: Dataset, frame: pd.DataFrame, log: Log) -> None:
         # Some fields stop and start, so a value must also lie well outside what its series often does.
         too_high = (values > SLIP * usual) & (values > _ABOVE_HIGH * high) & (high > typical / _FILE_SLIP)
         too_low = (values > 0) & (values < usual / SLIP) & (usual < _STEADY * low)
-        found = []
-        for index, row in frame[too_high | too_low].iterrows():
-            place = " ".join([f"{row['month']:%Y-%m}", *row[labels]])
-            found.append(f"{place} ({row[name]:.4g} against {usual[index]:.4g})")
+        found = [
+            _slipped_value(row, labels, name, usual[index])
+            for index, row in frame[too_high | too_low].iterrows()
+        ]
         if found:
-            log.warn(
-                f"In {dataset.publisher}'s {dataset.description}, '{name}' is about a thousand times off, "
-                f"a likely unit slip, for {some(found)}. Kept as published: check the file.",
-                dataset.weight,
-                f"unit slip in {dataset.name}",
+            message = say(
+                "values_unit_slip",
+                "In {dataset}, '{column}' is about a thousand times off, a likely unit slip, for {values}. "
+                "Kept as published: check the file.",
+                dataset=dataset.title,
+                column=name,
+                values=some(found),
             )
+            log.warn(message, dataset.weight, f"unit slip in {dataset.name}")
+
+
+def _slipped_value(row: pd.Series, labels: list[str], column: str, usual: float) -> Message:
+    series = "".join(f" {label}" for label in row[labels])
+    return say(
+        "slipped_value",
+        "{month}{series} ({value:.4g} against {usual:.4g})",
+        month=row["month"],
+        series=series,
+        value=row[column],
+        usual=usual,
+    )

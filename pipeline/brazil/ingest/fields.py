@@ -10,9 +10,10 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Log
 from pipeline.errors import InputError, listing
 from pipeline.io.cells import typed
-from pipeline.io.date_forms import MONTHS
-from pipeline.io.header import Sheet
+from pipeline.io.dates import MONTHS
 from pipeline.io.read import check_headings
+from pipeline.io.sheet import Sheet
+from pipeline.messages import Message
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.schema import Column, Kind
 
@@ -63,7 +64,7 @@ def columns(sheet: Sheet, wanted: Mapping[str, str], log: Log | None = None) -> 
         name, _, kinds[key] = description.partition(":")
         definitions[key] = Column(name, _KINDS[kinds[key]], "")
     month_names = [definitions[key].name for key, kind in kinds.items() if kind == "month"]
-    remarks: list[str] = []
+    remarks: list[Message] = []
     frame = typed(
         sheet,
         definitions,

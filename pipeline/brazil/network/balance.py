@@ -1,15 +1,14 @@
 """The `hub_balance` stage, the net flow between two hubs, and the fuel that each hub burns."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.network.history import base_year, by_month, month_ranges
+from pipeline.brazil.network.history import base_year, by_month, hub_names, month_ranges
 from pipeline.brazil.schemas.network import BY_NAME, CONSUMER_KINDS
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 
@@ -20,7 +19,7 @@ FUEL = " fuel and losses"  # follows a hub's name in the name of the consumer th
 def link_limits(assumptions: Assumptions) -> pd.DataFrame:
     """Return the assumed links, with their hubs spelt as in `hub_fees`."""
     limits = assumptions.table("link_limits")
-    hubs = {normalize_name(hub): hub for hub in assumptions.table("hub_fees")["hub"]}
+    hubs = hub_names(assumptions)
     for column in ("origin", "destination", "meter"):
         for name in limits[column]:
             if normalize_name(name) not in hubs:
@@ -130,24 +129,48 @@ def _notes(table: pd.DataFrame, assumptions: Assumptions) -> list[Note]:
         residual = recent["residual_mcmd"].mean()
         left_out = abs(residual - fuel[hub])
         is_large = left_out > assumptions.number("meter_gap_share") * recent["throughput_mcmd"].mean()
-        off = rows[~rows["balanced"] & ~rows["filled"]]
-        sentences = []
-        if len(off):
-            months = month_ranges(off["month"])
-            sentences.append(f"{hub} does not balance in {len(off)} of {len(rows)} months: {months}.")
-        if abs(gap := off["meter_gap_mcmd"].mean()) >= assumptions.number("doubt_least_mcmd"):
-            sentences.append(
-                f"In them its link meters differ from those believed by {gap:+.2f} million m³/day, "
-                "which points to a missing meter."
-            )
+        sentences = _imbalances(hub, rows, assumptions)
         if sentences or is_large:
-            sentences.append(
-                f"In the base year, {hub}'s entries less its exits are {residual:+.2f} million m³/day. "
-                f"The market takes {fuel[hub]:.2f} as fuel and losses. A residual never becomes supply."
+            outcome = say(
+                "residual_as_fuel",
+                "In the base year, {hub}'s entries less its exits are {residual:+.2f} million m³/day. "
+                "The market takes {fuel:.2f} as fuel and losses. A residual never becomes supply.",
+                hub=hub,
+                residual=residual,
+                fuel=fuel[hub],
             )
-            level: Literal["warning", "info"] = "warning" if is_large else "info"
-            notes.append(Note(SCHEMA.name, level, " ".join(sentences), left_out / grid_demand))
+            message = say("hub_residual", "{findings:sentences}", findings=[*sentences, outcome])
+            notes.append(
+                Note(SCHEMA.name, "warning" if is_large else "info", message, left_out / grid_demand)
+            )
     return notes
+
+
+def _imbalances(hub: str, rows: pd.DataFrame, assumptions: Assumptions) -> list[Message]:
+    """Say in which months a hub does not balance, and whether its link meters explain it."""
+    off = rows[~rows["balanced"] & ~rows["filled"]]
+    sentences = []
+    if len(off):
+        sentences.append(
+            say(
+                "hub_does_not_balance",
+                "{hub} does not balance in {off} of {all} months: {months}.",
+                hub=hub,
+                off=len(off),
+                all=len(rows),
+                months=month_ranges(off["month"]),
+            )
+        )
+    if abs(gap := off["meter_gap_mcmd"].mean()) >= assumptions.number("doubt_least_mcmd"):
+        sentences.append(
+            say(
+                "link_meters_differ",
+                "In them its link meters differ from those believed by {gap:+.2f} million m³/day, "
+                "which points to a missing meter.",
+                gap=gap,
+            )
+        )
+    return sentences
 
 
 def _unbalanced(table: pd.DataFrame, assumptions: Assumptions) -> list[str]:

@@ -8,15 +8,33 @@ sales did meanwhile. So a level may drift without limit, but it may not jump alo
 import math
 from dataclasses import dataclass
 from statistics import median
+from typing import get_type_hints
 
 import numpy as np
 
-_RECENT = 3  # the good months that a month is compared with
-_LONG_RUN = 12  # the good months among which a jump may be undone
-_LEAST_UNDONE = 0.6  # the share of a shift that such a jump must account for
-_AGREEMENT = 0.15  # the most by which two witnesses' changes can differ and still agree
-_DRIFT_MONTHS = 6  # a spell of this length doubles the variance allowed to the level that follows it
-_LEAST_VISIBLE_IN_SALES = 0.08  # a smaller change in national sales is lost in their own noise
+from pipeline.io.assumptions import Assumptions
+
+
+@dataclass(frozen=True)
+class BreakThresholds:
+    """The assumed numbers that start with `break_`. `thresholds.csv` says what each means."""
+
+    recent_months: int
+    undone_months: int
+    undone_share: float
+    drift_months: float
+    agreement: float
+    quiet_share: float
+    return_ratio: float
+    common_ratio: float
+    least_in_sales: float
+    sales_miss_share: float
+
+    @staticmethod
+    def assumed(assumptions: Assumptions) -> "BreakThresholds":
+        """Read the thresholds in force."""
+        kinds = get_type_hints(BreakThresholds)
+        return BreakThresholds(*(kind(assumptions.number(f"break_{name}")) for name, kind in kinds.items()))
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,7 @@ class Levels:
     sales: np.ndarray  # NaN where none are published
     share: float  # the operator's part of the grid's deliveries
     tolerance: float  # the largest unexplained change that is taken as real
+    thresholds: BreakThresholds
 
 
 def find_breaks(levels: Levels, anchor: int, kept: np.ndarray) -> np.ndarray:
@@ -36,6 +55,7 @@ def find_breaks(levels: Levels, anchor: int, kept: np.ndarray) -> np.ndarray:
     The search runs forwards and backwards from `anchor`, a month that is taken as good. Months flagged in
     `kept` are good too, and set the level for those that follow.
     """
+    recent = levels.thresholds.recent_months
     shifts = np.zeros(len(levels.own))
     for months in (range(anchor + 1, len(shifts)), range(anchor - 1, -1, -1)):
         good = [anchor]
@@ -43,13 +63,13 @@ def find_breaks(levels: Levels, anchor: int, kept: np.ndarray) -> np.ndarray:
         last_shift = 0.0
         for month in months:
             shift = _shift(levels, month, good, last_shift)
-            is_sold = shift != 0 and _shows_in_sales(levels, month, good[-_RECENT:])
+            is_sold = shift != 0 and _shows_in_sales(levels, month, good[-recent:])
             sold = [*sold, month] if is_sold else []
             if shift == 0:
                 good.append(month)
             elif kept[month] and np.isfinite(shift):
                 good, shift = [month], 0.0
-            elif len(sold) == _RECENT:
+            elif len(sold) == recent:
                 good, sold, shift = good + sold, [], 0.0
             elif not is_sold and last_shift == 0 and (start := _undone_jump(levels, good, shift)):
                 shifts[good[start:]] = -shift
@@ -62,18 +82,20 @@ def _shift(levels: Levels, month: int, good: list[int], last_shift: float) -> fl
     """Return the month's shift from the good months, or zero if it is good itself."""
     if not np.isfinite(levels.own[month]):
         return float(levels.own[month])
-    tolerance = levels.tolerance
-    change, shift = _unexplained(levels, month, good[-_RECENT:])
+    tolerance, thresholds = levels.tolerance, levels.thresholds
+    quiet = thresholds.quiet_share * tolerance
+    near = thresholds.return_ratio * tolerance
+    change, shift = _unexplained(levels, month, good[-thresholds.recent_months :])
 
     if last_shift != 0:  # a bad spell ends when the level is back, or has jumped to near where it was
-        drift = tolerance * np.sqrt(1 + abs(month - good[-1]) / _DRIFT_MONTHS)
+        drift = tolerance * np.sqrt(1 + abs(month - good[-1]) / thresholds.drift_months)
         has_jumped = np.isnan(last_shift) or abs(last_shift) - abs(shift) > tolerance
-        is_undone = has_jumped and abs(shift) < max(drift, 1.5 * tolerance)
+        is_undone = has_jumped and abs(shift) < max(drift, near)
         has_crossed = shift * last_shift < 0 and abs(shift) < tolerance
-        is_usual = abs(shift) < 1.5 * tolerance and abs(_unexplained(levels, month, good)[1]) < tolerance / 2
-        return 0.0 if abs(shift) < tolerance / 2 or is_undone or has_crossed or is_usual else shift
+        is_usual = abs(shift) < near and abs(_unexplained(levels, month, good)[1]) < quiet
+        return 0.0 if abs(shift) < quiet or is_undone or has_crossed or is_usual else shift
 
-    has_moved_itself = np.sign(shift) * change > tolerance / 2
+    has_moved_itself = np.sign(shift) * change > quiet
     return shift if abs(shift) > tolerance and has_moved_itself else 0.0
 
 
@@ -84,12 +106,13 @@ def _undone_jump(levels: Levels, good: list[int], shift: float) -> int | None:
     """
     if not np.isfinite(shift):
         return None
+    thresholds, recent = levels.thresholds, levels.thresholds.recent_months
     shares = {}
-    for start in range(max(len(good) - _LONG_RUN, 1), len(good)):
-        before = good[max(start - _RECENT, 0) : start]
+    for start in range(max(len(good) - thresholds.undone_months, 1), len(good)):
+        before = good[max(start - recent, 0) : start]
         jump = _unexplained(levels, good[start], before[-1:])[1]
-        still_there = median(_unexplained(levels, month, before)[1] for month in good[-_RECENT:])
-        if min(-jump / shift, -still_there / shift) > _LEAST_UNDONE:
+        still_there = median(_unexplained(levels, month, before)[1] for month in good[-recent:])
+        if min(-jump / shift, -still_there / shift) > thresholds.undone_share:
             shares[start] = -jump / shift
     return max(shares, key=lambda start: shares[start], default=None)
 
@@ -108,11 +131,15 @@ def _changes(levels: Levels, month: int, before: list[int]) -> tuple[float, np.n
 def _unexplained(levels: Levels, month: int, before: list[int]) -> tuple[float, float]:
     """Return the operator's change since the months `before`, and the part that the grid does not share."""
     own, peers, sales = _changes(levels, month, before)
-    tolerance = min(levels.tolerance, _AGREEMENT)
+    tolerance = min(levels.tolerance, levels.thresholds.agreement)
     everyone = np.append(peers, own)
     if np.isfinite(sales) and (abs(sales) < tolerance or (abs(everyone - sales) < tolerance).any()):
         witnesses = [sales, *peers[abs(peers - sales) < tolerance]]
-    elif len(peers) > 1 and np.ptp(everyone) < tolerance and abs(own) < 3 * tolerance:
+    elif (
+        len(peers) > 1
+        and np.ptp(everyone) < tolerance
+        and abs(own) < levels.thresholds.common_ratio * tolerance
+    ):
         witnesses = list(peers)  # the whole grid moved together, as in a lockdown
     else:
         witnesses = [0.0, *peers[abs(peers) < tolerance]]
@@ -124,7 +151,9 @@ def _shows_in_sales(levels: Levels, month: int, before: list[int]) -> bool:
     own, peers, sales = _changes(levels, month, before)
     if not np.isfinite(own):
         return False
-    steady_peers = peers[abs(peers) < min(levels.tolerance, _AGREEMENT)]
+    steady_peers = peers[abs(peers) < min(levels.tolerance, levels.thresholds.agreement)]
     common = float(np.median(steady_peers)) if len(steady_peers) else 0.0
     implied = np.log1p(levels.share * np.expm1(own - common))
-    return bool(abs(implied) > _LEAST_VISIBLE_IN_SALES and abs(sales - common - implied) < abs(implied) / 4)
+    is_visible = abs(implied) > levels.thresholds.least_in_sales
+    miss = abs(sales - common - implied)
+    return bool(is_visible and miss < levels.thresholds.sales_miss_share * abs(implied))

@@ -19,12 +19,11 @@ from pipeline.brazil.network.rules import Rulebook, name_classes, overridden, re
 from pipeline.brazil.schemas.network import BY_NAME, SOURCE_KINDS
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
-from pipeline.names import counted, suggest
+from pipeline.messages import Message, say, say_count
+from pipeline.names import suggest
 from pipeline.schemas.notes import Note
 
 POINT_FLOWS = BY_NAME["point_flows"]
-_SUPPLY_MONTHS = 3  # fields and links follow their trend, while consumers and LNG return to a yearly mean
-_MOST_SCALE = {"ldc": 1.5, "thermal": 10.0}  # the most that the rest of the country may move a refilled month
 
 POINT_CLASSES = BY_NAME["point_classes"]
 _TOPIC = "flagged points"
@@ -55,7 +54,7 @@ def point_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
     sales = national_series(tables, months)["sales"]
     for row in quality[~quality["usable"]].itertuples():
         own = (hub_of == row.operator) & alive.loc[row.month]
-        estimate = _estimate(row.month, own, metered, points, sales)
+        estimate = _estimate(row.month, own, metered, points, sales, assumptions)
         if row.finding == "level":  # a point that opened during the fault has no good month
             estimate = estimate.fillna(published.loc[row.month] / row.ratio)
         monthly.loc[row.month, own] = estimate[own]
@@ -68,7 +67,10 @@ def point_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
     table["basis"] = basis[at_month, at_point]
     notes = _gap_notes(metered, alive, believed, points)
     if count := int(flows["suspect"].sum()):
-        notes.append(Note(POINT_FLOWS.name, "info", f"Monthly means leave out {count} suspect point-days."))
+        message = say(
+            "suspect_days_left_out", "Monthly means leave out {days} suspect point-days.", days=count
+        )
+        notes.append(Note(POINT_FLOWS.name, "info", message))
     return shaped(table, POINT_FLOWS), notes
 
 
@@ -94,19 +96,27 @@ def _lives(listed: pd.DataFrame, believed: pd.DataFrame, hub_of: pd.Series) -> p
 
 
 def _estimate(
-    month: pd.Timestamp, own: pd.Series, metered: pd.DataFrame, points: pd.DataFrame, sales: pd.Series
+    month: pd.Timestamp,
+    own: pd.Series,
+    metered: pd.DataFrame,
+    points: pd.DataFrame,
+    sales: pd.Series,
+    assumptions: Assumptions,
 ) -> pd.Series:
     """Estimate a bad month of the points flagged in `own` as the mean of their nearest good months.
 
+    Fields and links follow their trend, while consumers and LNG return to a yearly mean.
     City gates then move as national sales did, and power plants as those of the other operators did.
     """
     good_months = metered.index[metered.loc[:, own].notna().any(axis=1)]
     nearest = good_months[np.argsort(abs(good_months - month), kind="stable")]
     year = metered.loc[nearest[:YEAR]].mean()
     follows_trend = points["kind"].isin(["domestic", "import"]) | (points["point_class"] == "link")
-    estimate = metered.loc[nearest[:_SUPPLY_MONTHS]].mean().where(follows_trend).fillna(year)
+    trend_months = nearest[: int(assumptions.number("refill_supply_months"))]
+    estimate = metered.loc[trend_months].mean().where(follows_trend).fillna(year)
 
-    for point_class, most in _MOST_SCALE.items():
+    for point_class in ("ldc", "thermal"):
+        most = assumptions.number(f"refill_most_{point_class}_ratio")
         of_class = points["point_class"] == point_class
         scale = sales[month] / sales[nearest[:YEAR]].mean() if point_class == "ldc" else np.nan
         witnesses = of_class & metered.loc[month].notna() & year.notna()
@@ -134,17 +144,30 @@ def _gap_notes(
             continue
         share = float(last_flow[key].iloc[-1] / grid_flow)
         if len(gaps):
-            message = f"{name} has no usable day in {month_ranges(gaps)}, so the months around it stand in."
+            message = say(
+                "point_has_gaps",
+                "{point} has no usable day in {months}, so the months around it stand in.",
+                point=name,
+                months=month_ranges(gaps),
+            )
             notes.append(Note(POINT_FLOWS.name, "warning", message, share / YEAR, "gaps in points' flows"))
         same_agent = points["agent"] == points.at[key, "agent"]
         facility_closes = points.at[key, "point_class"] == "supply" and not alive.iloc[-1][same_agent].any()
         if not alive[key].iloc[-1] and not facility_closes:  # `facility_service` reports the latter
             last_month = alive.index[alive[key]][-1]
-            message = f"{name} leaves the files after {last_month:%Y-%m}, so it is taken as closed."
+            message = say(
+                "point_leaves_files",
+                "{point} leaves the files after {month}, so it is taken as closed.",
+                point=name,
+                month=last_month,
+            )
             notes.append(Note(POINT_FLOWS.name, "warning", message, share, "points that leave the files"))
     if internal:
-        message = (
-            f"{counted(internal, 'internal or off-grid meter')} lack months. The market does not use them."
+        message = say_count(
+            "unused_meters_lack_months",
+            "{count:,} internal or off-grid meter lacks months. The market does not use it.",
+            "{count:,} internal or off-grid meters lack months. The market does not use them.",
+            internal,
         )
         notes.append(Note(POINT_FLOWS.name, "info", message))
     return notes
@@ -153,7 +176,7 @@ def _gap_notes(
 # Each point's class, checked against its own history
 
 
-def classify(tables: Tables, assumptions: Assumptions) -> StageOutput:
+def point_classes(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Class the points, and flag those whose history does not fit their class."""
     book = read_rulebook(assumptions)
     points = name_classes(tables["pipeline_flows"], book).set_index(POINT)
@@ -171,7 +194,7 @@ def classify(tables: Tables, assumptions: Assumptions) -> StageOutput:
     shares = (table.loc[table["doubt"].notna(), "mean_mcmd"] / grid_supply).clip(0, 1)
     notes = [
         Note(POINT_CLASSES.name, "warning", message, share, _TOPIC)
-        for message, share in zip(_flagged(table, assumptions), shares, strict=True)
+        for message, share in zip(_flagged(points.reset_index()), shares, strict=True)
     ]
     return table, notes + _idle_overrides(table, book)
 
@@ -186,13 +209,17 @@ def _history_doubts(points: pd.DataFrame, history: pd.DataFrame, assumptions: As
     erratic = swing > assumptions.number("doubt_swing")
     alone = points.groupby(["operator", "point"])["rule"].transform("size") == 1
     sized = history.max() >= least
-    doubts = pd.Series(None, points.index, dtype="str")
-    doubts[(point_class == "internal") & alone & sized] = "no point of the same name takes or gives its gas"
+    doubts = pd.Series(None, points.index, dtype=object)
+    doubts[(point_class == "internal") & alone & sized] = say(
+        "doubt_no_pair", "no point of the same name takes or gives its gas"
+    )
     if len(history) >= YEAR:
-        doubts[(point_class == "thermal") & steady & sized] = (
-            "its flow stays steady while other plants' swings"
+        doubts[(point_class == "thermal") & steady & sized] = say(
+            "doubt_steady_plant", "its flow stays steady while other plants' swings"
         )
-        doubts[(point_class == "ldc") & erratic & sized] = "its flow swings too much for a city gate"
+        doubts[(point_class == "ldc") & erratic & sized] = say(
+            "doubt_erratic_gate", "its flow swings too much for a city gate"
+        )
     return doubts
 
 
@@ -200,7 +227,8 @@ def _newcomers(point_flows: pd.DataFrame, months: pd.DatetimeIndex) -> pd.Series
     """Flag the points that first appear in the base year."""
     first = point_flows.groupby(POINT)["month"].min()
     new = first[(first >= base_year(months)[0]) & (first > months[0])]
-    return "it is new in " + new.dt.strftime("%Y-%m")
+    doubts = [say("doubt_new_point", "it is new in {month}", month=month) for month in new]
+    return pd.Series(doubts, new.index, dtype=object)
 
 
 def _idle_overrides(table: pd.DataFrame, book: Rulebook) -> list[Note]:
@@ -210,22 +238,39 @@ def _idle_overrides(table: pd.DataFrame, book: Rulebook) -> list[Note]:
     shipped = [row["point"] for row in idle if row["source"].startswith("model-labelled")]
     notes = []
     for name in (row["point"] for row in idle if row["point"] not in shipped):
-        message = f"No point is '{name}' of point_overrides. {suggest(name, table['point'])}"
+        message = say(
+            "override_names_no_point",
+            "No point is '{name}' of point_overrides. {hint}",
+            name=name,
+            hint=suggest(name, table["point"]),
+        )
         notes.append(Note(POINT_CLASSES.name, "warning", message, 0.02))
     if shipped:
-        notes.append(
-            Note(POINT_CLASSES.name, "info", f"Overrides that match no point here: {', '.join(shipped)}.")
-        )
+        message = say("idle_overrides", "Overrides that match no point here: {points}.", points=shipped)
+        notes.append(Note(POINT_CLASSES.name, "info", message))
     return notes
 
 
-def _flagged(table: pd.DataFrame, _: Assumptions) -> list[str]:
+def _flagged(points: pd.DataFrame) -> list[Message]:
     return [
-        f"{row.operator} {row.direction} '{row.point}' ({row.point_code}, {row.mean_mcmd:.2f}"
-        f" million m³/day) is kept as {row.point_class}, but {row.doubt}. "
-        "Confirm or change it in assumptions/point_overrides.csv."
-        for row in table[table["doubt"].notna()].itertuples()
+        say(
+            "doubtful_point",
+            "{operator} {direction} '{point}' ({point_code}, {flow:.2f} million m³/day) is kept as "
+            "{point_class}, but {doubt}. Confirm or change it in assumptions/point_overrides.csv.",
+            operator=row.operator,
+            direction=say("entry_point", "entry") if row.direction == "entry" else say("exit_point", "exit"),
+            point=row.point,
+            point_code=row.point_code,
+            flow=row.mean_mcmd,
+            point_class=row.point_class,
+            doubt=row.doubt,
+        )
+        for row in points[points["doubt"].notna()].itertuples()
     ]
+
+
+def _doubtful(table: pd.DataFrame, _: Assumptions) -> list[str]:
+    return list(map(str, _flagged(table)))
 
 
 # The points' flows, netted by the agent that they serve
@@ -233,12 +278,12 @@ def _flagged(table: pd.DataFrame, _: Assumptions) -> list[str]:
 
 def agent_flows(tables: Tables, _: Assumptions) -> StageOutput:
     """Total the points' flows by month, hub, class, agent and state."""
-    rows = signed_flows(tables)
+    rows = _signed_flows(tables)
     table = rows.groupby(list(AGENT_FLOWS.key), dropna=False)["flow_mcmd"].sum().reset_index()
     return shaped(table, AGENT_FLOWS), _coverage_notes(pd.DatetimeIndex(table["month"].unique()))
 
 
-def signed_flows(tables: Tables) -> pd.DataFrame:
+def _signed_flows(tables: Tables) -> pd.DataFrame:
     """Return each point's monthly flow with its class: positive if supplied, consumed, or sent by a link."""
     points = tables["point_classes"]
     counts = (points["point_class"] != "internal") & (
@@ -271,15 +316,25 @@ def _through_facilities(rows: pd.DataFrame, points: pd.DataFrame) -> pd.DataFram
 
 
 def _coverage_notes(months: pd.DatetimeIndex) -> list[Note]:
-    message = f"The base year, which sets levels and prices, is {span(base_year(months))}."
+    message = say(
+        "base_year",
+        "The base year, which sets levels and prices, is {months}.",
+        months=span(base_year(months)),
+    )
     notes = [Note(AGENT_FLOWS.name, "info", message)]
     if len(absent := pd.date_range(months.min(), months.max(), freq="MS").difference(months)):
-        message = f"Left out, as no hub has flows in them: {month_ranges(absent)}."
+        message = say(
+            "months_without_flows",
+            "Left out, as no hub has flows in them: {months}.",
+            months=month_ranges(absent),
+        )
         notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.01))
     if len(months) < YEAR:
-        message = (
-            f"Only {counted(len(months), 'month')} of flows: levels rest on part of a year, "
-            "and seasons may be flat."
+        message = say_count(
+            "short_flow_history",
+            "Only {count:,} month of flows: levels rest on part of a year, and seasons may be flat.",
+            "Only {count:,} months of flows: levels rest on part of a year, and seasons may be flat.",
+            len(months),
         )
         notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.1 * (1 - len(months) / YEAR) + 0.01))
     return notes
@@ -292,8 +347,8 @@ STAGES = (
         "network",
         ("pipeline_flows", "point_flows"),
         (),
-        classify,
-        (Check("no_point_is_new_or_doubtful", False, _flagged),),
+        point_classes,
+        (Check("no_point_is_new_or_doubtful", False, _doubtful),),
     ),
     Stage(AGENT_FLOWS, "network", ("point_flows", "point_classes"), (), agent_flows),
 )

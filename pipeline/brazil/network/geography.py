@@ -16,6 +16,7 @@ from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
 from pipeline.io.parquet import CRS
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
 
@@ -29,7 +30,6 @@ KM = 1_000.0
 _BRIDGE = "assumed: bridges a gap in the layer"
 
 NETWORK_POINTS = BY_NAME["network_points"]
-_SPELT_ALIKE = 0.8  # difflib's ratio
 
 NETWORK_LINKS = BY_NAME["network_links"]
 
@@ -72,7 +72,9 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Join the pipelines at their junctions, give each hub its own, and bridge the gaps inside a hub."""
     pipelines = tables.get("pipelines")
     if pipelines is None or pipelines.empty:
-        message = "Without EPE's pipeline layer, points stand at their towns, unjoined."
+        message = say(
+            "no_pipeline_layer", "Without EPE's pipeline layer, points stand at their towns, unjoined."
+        )
         return mapped(shaped(pd.DataFrame(), NETWORK_LINES)), [Note(NETWORK_LINES.name, "info", message)]
     merged = shapely.line_merge(in_metres(pipelines["geometry"]))
     parts, pipeline_of_part = shapely.get_parts(merged, return_index=True)
@@ -93,10 +95,21 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
 def _summary(edges: pd.DataFrame) -> Note:
     off_grid = edges.loc[edges["hub"].isna(), "length_km"].sum()
-    message = f"{edges['length_km'].sum():,.0f} km of pipeline, of which {off_grid:,.0f} km are off the grid."
+    message = say(
+        "pipeline_length",
+        "{length:,.0f} km of pipeline, of which {off_grid:,.0f} km are off the grid.",
+        length=edges["length_km"].sum(),
+        off_grid=off_grid,
+    )
     gaps = edges.loc[edges["pipeline"] == _BRIDGE, "length_km"]
     if len(gaps):
-        message += f" Gaps in the layer bridged by a straight line: {len(gaps)}, {gaps.sum():.0f} km."
+        message = say(
+            "pipeline_gaps",
+            "{summary} Gaps in the layer bridged by a straight line: {gaps}, {length:.0f} km.",
+            summary=message,
+            gaps=len(gaps),
+            length=gaps.sum(),
+        )
     return Note(NETWORK_LINES.name, "info", message)
 
 
@@ -183,7 +196,7 @@ def network_points(tables: Tables, assumptions: Assumptions) -> StageOutput:
     towns = _towns(tables.get("municipalities"))
     sites, notes = [], []
     for point in records(points):
-        town, state, remark = _town(point, towns)
+        town, state, remark = _town(point, towns, assumptions.number("town_spelling_likeness"))
         plant = plants.get(point["agent"]) if point["point_class"] == "thermal" else None
         choices = (("plant", plant), ("town", town), ("state", states.get(point["state"])))
         sited_by, place = next((choice for choice in choices if choice[1] is not None), (None, None))
@@ -193,7 +206,7 @@ def network_points(tables: Tables, assumptions: Assumptions) -> StageOutput:
     table = points.join(pd.DataFrame(sites, points.index, ["sited_by", "geometry", "zone"]))
     table = _onto_lines(table, tables["network_lines"], assumptions.number("site_snap_km"))
     if not towns:
-        message = "Without IBGE's municipalities, points are not placed by town."
+        message = say("no_municipalities", "Without IBGE's municipalities, points are not placed by town.")
         notes.append(Note(NETWORK_POINTS.name, "info", message))
     return mapped(shaped(table, NETWORK_POINTS)), notes
 
@@ -228,22 +241,32 @@ def _towns(table: pd.DataFrame | None) -> dict[str, dict[str, shapely.Point]]:
 
 
 def _town(
-    point: Row, towns: dict[str, dict[str, shapely.Point]]
-) -> tuple[shapely.Point | None, str | None, str]:
+    point: Row, towns: dict[str, dict[str, shapely.Point]], likeness: float
+) -> tuple[shapely.Point | None, str | None, Message | None]:
     """Return the point's town and that town's state, with a remark if ANP and IBGE disagree on either."""
     name = normalize_name(point["municipality"] or "")
     state = point["state"]
     local = towns.get(state, {})
     if name in local or not name or not towns:
-        return local.get(name), state, ""
+        return local.get(name), state, None
     given = f"'{point['municipality']}' ({state})"
     elsewhere = [other for other, names in towns.items() if name in names]
     if len(elsewhere) == 1:
         state = elsewhere[0]
-        return towns[state][name], state, f"{given} is taken as the town of that name in {state}."
-    if near := difflib.get_close_matches(name, local, 1, _SPELT_ALIKE):
-        return local[near[0]], state, f"{given} is taken as IBGE's '{near[0]}'."
-    return None, state, f"{given} is not in IBGE's list, so its points are placed by state."
+        remark = say(
+            "town_in_other_state",
+            "{town} is taken as the town of that name in {state}.",
+            town=given,
+            state=state,
+        )
+        return towns[state][name], state, remark
+    if near := difflib.get_close_matches(name, local, 1, likeness):
+        remark = say("town_respelt", "{town} is taken as IBGE's '{name}'.", town=given, name=near[0])
+        return local[near[0]], state, remark
+    remark = say(
+        "town_unknown", "{town} is not in IBGE's list, so its points are placed by state.", town=given
+    )
+    return None, state, remark
 
 
 def _onto_lines(points: pd.DataFrame, lines: pd.DataFrame, reach_km: float) -> pd.DataFrame:
@@ -292,8 +315,15 @@ def network_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
         name = "-".join(hubs)
         peak = max(net_flow(tables["agent_flows"], *hubs, assumptions).max(), 0.0)
         if peak > limit.capacity_mcmd:
-            message = f"{name} carried {peak:.2f} million m³/day, so that is its capacity, not the assumed"
-            notes.append(Note(NETWORK_LINKS.name, "info", f"{message} {limit.capacity_mcmd:g}."))
+            message = say(
+                "link_passed_its_limit",
+                "{link} carried {peak:.2f} million m³/day, so that is its capacity, "
+                "not the assumed {assumed:g}.",
+                link=name,
+                peak=peak,
+                assumed=limit.capacity_mcmd,
+            )
+            notes.append(Note(NETWORK_LINKS.name, "info", message))
         ends = [centres.get(hub) for hub in hubs]
         rows.append(
             {

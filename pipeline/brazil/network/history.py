@@ -6,9 +6,23 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
+from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
+from pipeline.names import normalize_name
 
 POINT = ["point_code", "direction"]
 YEAR = 12
+MONTHS_OF_YEAR = pd.RangeIndex(1, YEAR + 1, name="month_of_year")
+
+
+def hub_names(assumptions: Assumptions) -> dict[str, str]:
+    """Return the hubs as `hub_fees` spells them, by their normalized names."""
+    return {normalize_name(hub): hub for hub in assumptions.table("hub_fees")["hub"]}
+
+
+def month_numbers(months: pd.Index) -> np.ndarray:
+    """Count months from January 1970."""
+    return np.asarray(months, dtype="datetime64[M]").astype(np.int64)
 
 
 def month_of(dates: pd.Series) -> pd.Series:
@@ -62,18 +76,16 @@ def base_year(months: Iterable[pd.Timestamp]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates, name="month").unique().sort_values()[-YEAR:]
 
 
-def span(months: pd.DatetimeIndex) -> str:
+def span(months: pd.DatetimeIndex) -> Message:
     """Word the first and last of the months, such as `2022-01 to 2022-12`."""
-    return f"{months.min():%Y-%m} to {months.max():%Y-%m}"
+    return say("span_of_months", "{first} to {last}", first=months.min(), last=months.max())
 
 
-def month_ranges(months: Iterable[pd.Timestamp]) -> str:
-    """Word months as runs, such as `2025-04, 2025-08 to 2025-10`."""
-    periods = pd.DatetimeIndex(list(months)).to_period("M").unique().sort_values()
-    runs = pd.Series(periods).groupby(periods.asi8 - np.arange(len(periods)))
-    return ", ".join(
-        str(run.iloc[0]) if len(run) == 1 else f"{run.iloc[0]} to {run.iloc[-1]}" for _, run in runs
-    )
+def month_ranges(months: Iterable[pd.Timestamp]) -> list[pd.Timestamp | Message]:
+    """Gather months into runs for a message, such as `2025-04, 2025-08 to 2025-10`."""
+    dates = pd.DatetimeIndex(list(months)).unique().sort_values()
+    runs = dates.to_series().groupby(month_numbers(dates) - np.arange(len(dates)))
+    return [run.index[0] if len(run) == 1 else span(run.index) for _, run in runs]
 
 
 def by_point(point_flows: pd.DataFrame) -> pd.DataFrame:

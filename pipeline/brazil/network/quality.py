@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.network.breaks import Levels, find_breaks
+from pipeline.brazil.ingest.dataset import some
+from pipeline.brazil.network.breaks import BreakThresholds, Levels, find_breaks
 from pipeline.brazil.network.history import (
     POINT,
     YEAR,
     base_year,
     bridged,
     daily,
+    hub_names,
     month_of,
     month_ranges,
     reported_months,
@@ -25,21 +27,19 @@ from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say, say_count
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.notes import Note
 
 NATIONAL_INPUTS = ("sale_prices", "gas_imports", "available_production")
-_LEAST_GATE_SHARE = 0.002  # of an operator's deliveries: smaller city gates are too erratic to tell anything
 
 SCHEMA = BY_NAME["flow_quality"]
-_OVERRULE = "To overrule this, add a row to assumptions/flow_periods.csv."
 _MEDIAN_TO_DEVIATION = 1.4826  # a normal variable's standard deviation over its median absolute value
-_DAYS_NAMED = 6
 _DECEMBER = 12
 
 
 @dataclass(frozen=True)
-class Gauges:
+class OperatorSeries:
     """One operator's monthly totals, without bad days or the year-end holidays. An absent month is NaN."""
 
     typical_gate: pd.Series  # the median city gate's flow over its usual one
@@ -61,13 +61,13 @@ def national_series(tables: Tables, months: pd.DatetimeIndex) -> pd.DataFrame:
     return national.where(national > 0)
 
 
-def read_gauges(
+def _operator_series(
     days: pd.DataFrame,
     suspect: pd.DataFrame,
     points: pd.DataFrame,
     months: pd.DatetimeIndex,
-    day_ratio: float,
-) -> Gauges:
+    assumptions: Assumptions,
+) -> OperatorSeries:
     """Total the daily flows of `points`, which are one operator's classed points on the grid."""
     points = points[points["point_class"] != "internal"].set_index(POINT)
     days = days.reindex(columns=points.index).dropna(how="all")
@@ -77,19 +77,19 @@ def read_gauges(
     is_entry = points.index.get_level_values("direction") == "entry"
 
     unflagged = days.mask(suspect)
-    bad_days = _bad_days(unflagged, month, [is_gate, is_entry], day_ratio)
+    bad_days = _bad_days(unflagged, month, [is_gate, is_entry], assumptions.number("bad_day_ratio"))
     unflagged = unflagged.drop(bad_days.index)
-    working = unflagged[~_is_year_end(unflagged.index)]
+    working = unflagged[~_is_year_end(unflagged.index, assumptions)]
     means = working.groupby(month).mean().reindex(months)
     means = means.where(means.notna(), unflagged.groupby(month).mean().reindex(months))
     # Where a fault makes most days of a month suspect, the figures as published show how large it is.
-    mostly_suspect = suspect.groupby(month).mean().reindex(months) > 0.5
+    mostly_suspect = suspect.groupby(month).mean().reindex(months) > assumptions.number("suspect_month_share")
     published = means.mask(mostly_suspect, days.groupby(month).mean().reindex(months))
     reported = published.notna().any(axis=1)
     means = bridged(means)
 
     usual = published.where(published > 0).median().where(is_gate)
-    usual = usual[usual > _LEAST_GATE_SHARE * usual.sum()]
+    usual = usual[usual > assumptions.number("least_gate_share") * usual.sum()]
     gates = means[usual.index]
     typical_gate = _median_nearest_one(published[usual.index] / usual)
     all_gates = gates.sum(axis=1) / (gates.notna() * usual).sum(axis=1)
@@ -104,7 +104,7 @@ def read_gauges(
     }
     if usual.empty:  # with no city gate, all that can be told is whether any gas flowed
         typical_gate = all_gates = (published.abs().sum(axis=1) > 0).astype(float)
-    return Gauges(
+    return OperatorSeries(
         typical_gate.fillna(0.0).where(reported),
         all_gates.fillna(typical_gate).fillna(0.0).where(reported),
         pd.DataFrame(totals).where(reported, axis=0),
@@ -112,9 +112,11 @@ def read_gauges(
     )
 
 
-def _is_year_end(days: pd.DatetimeIndex) -> np.ndarray:
-    """Flag the days from 19 December to 6 January, when factories close and deliveries fall steeply."""
-    return ((days.month == 12) & (days.day >= 19)) | ((days.month == 1) & (days.day <= 6))
+def _is_year_end(days: pd.DatetimeIndex, assumptions: Assumptions) -> np.ndarray:
+    """Flag the days around New Year, when factories close and deliveries fall steeply."""
+    in_december = (days.month == _DECEMBER) & (days.day >= assumptions.number("holidays_first_day"))
+    in_january = (days.month == 1) & (days.day <= assumptions.number("holidays_last_day"))
+    return in_december | in_january
 
 
 def _median_nearest_one(ratios: pd.DataFrame) -> pd.Series:
@@ -145,19 +147,19 @@ def flow_quality(tables: Tables, assumptions: Assumptions) -> StageOutput:
     hubs = list(assumptions.table("hub_fees")["hub"])
     months = reported_months(flows, hubs)
     points = name_classes(flows, read_rulebook(assumptions))
-    day_ratio = assumptions.number("bad_day_ratio")
     days, suspect = daily(flows)
-    gauges = {
-        hub: read_gauges(days, suspect, points[points["hub"] == hub], months, day_ratio) for hub in hubs
+    operators = {
+        hub: _operator_series(days, suspect, points[points["hub"] == hub], months, assumptions)
+        for hub in hubs
     }
     national = national_series(tables, months)
     rulings, notes = _rulings(months, hubs, assumptions)
-    deliveries = pd.Series({hub: _positive_median(own.totals["gas_out"]) for hub, own in gauges.items()})
+    deliveries = pd.Series({hub: _positive_median(own.totals["gas_out"]) for hub, own in operators.items()})
     parts = []
     for hub in hubs:
-        verdicts = _verdicts(hub, gauges, national, rulings[hub], assumptions)
+        verdicts = _verdicts(hub, operators, national, rulings[hub], assumptions)
         _require_enough(hub, verdicts, assumptions)
-        bad_days = gauges[hub].bad_days
+        bad_days = operators[hub].bad_days
         judged = verdicts.index[verdicts["usable"] & (rulings[hub] != "keep")]
         bad_days = bad_days[month_of(bad_days.index.to_series()).isin(judged)]
         day_numbers = pd.Series(bad_days.index.day.astype(str), bad_days.index)
@@ -172,12 +174,17 @@ def _rulings(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Return the user's verdicts as months by hubs: `keep`, `set_aside` or blank. Later rows win."""
     rulings = pd.DataFrame("", months, hubs)
-    by_name = {normalize_name(hub): hub for hub in hubs}
+    by_name = hub_names(assumptions)
     periods = assumptions.table("flow_periods")
     periods = periods.assign(first=month_of(periods["first_month"]), last=month_of(periods["last_month"]))
     notes = []
     for row in periods.itertuples():
-        where = f"assumptions/flow_periods, {row.operator} from {row.first:%Y-%m}"
+        where = say(
+            "flow_period",
+            "assumptions/flow_periods, {operator} from {month}",
+            operator=row.operator,
+            month=row.first,
+        )
         if (hub := by_name.get(normalize_name(row.operator))) is None:
             raise InputError(f"{where}: that operator is not a hub. {suggest(row.operator, hubs)}")
         if row.last < row.first:
@@ -185,26 +192,32 @@ def _rulings(
         covered = (months >= row.first) & ~(months > row.last)
         rulings.loc[covered, hub] = row.verdict
         if not covered.any():
-            notes.append(Note(SCHEMA.name, "warning", f"{where}: the flow files have no such month."))
+            message = say("flow_period_absent", "{row}: the flow files have no such month.", row=where)
+            notes.append(Note(SCHEMA.name, "warning", message))
         elif row.verdict == "keep":
-            notes.append(Note(SCHEMA.name, "info", f"{where}: the flows are kept as published."))
+            message = say("flow_period_kept", "{row}: the flows are kept as published.", row=where)
+            notes.append(Note(SCHEMA.name, "info", message))
     return rulings, notes
 
 
 def _verdicts(
-    hub: str, gauges: dict[str, Gauges], national: pd.DataFrame, rulings: pd.Series, assumptions: Assumptions
+    hub: str,
+    operators: dict[str, OperatorSeries],
+    national: pd.DataFrame,
+    rulings: pd.Series,
+    assumptions: Assumptions,
 ) -> pd.DataFrame:
     """Return each month's finding, its ratio to what was expected, and whether it is usable."""
-    own = gauges[hub]
+    own = operators[hub]
     tolerances = {"typical_gate": None, "all_gates": np.log(assumptions.number("bad_total_ratio"))}
     ratio = pd.Series(1.0, national.index)
-    for gauge, tolerance in tolerances.items():
-        levels = _levels(hub, gauge, gauges, national["sales"], tolerance, assumptions)
-        shifts = _shifts(levels, gauges, national, rulings.to_numpy(), assumptions)
+    for measure, tolerance in tolerances.items():
+        levels = _levels(hub, measure, operators, national["sales"], tolerance, assumptions)
+        shifts = _shifts(levels, operators, national, rulings.to_numpy(), assumptions)
         ratio = ratio.where(ratio != 1, np.exp(shifts))
     finding = pd.Series("good", national.index).mask(ratio != 1, "level").mask(ratio == 0, "zero")
 
-    imbalance = _imbalance(own, gauges, national, finding == "good", assumptions)
+    imbalance = _imbalance(own, operators, national, finding == "good", assumptions)
     finding[imbalance.index] = "imbalance"
     ratio[imbalance.index] = imbalance
     finding = finding.mask(rulings == "keep", "good").mask(rulings == "set_aside", "overruled")
@@ -215,31 +228,38 @@ def _verdicts(
 
 def _levels(
     hub: str,
-    gauge: str,
-    gauges: dict[str, Gauges],
+    measure: str,
+    operators: dict[str, OperatorSeries],
     sales: pd.Series,
     tolerance: float | None,
     assumptions: Assumptions,
 ) -> Levels:
-    """Gather one gauge of every operator. With no tolerance given, it follows the operator's own noise."""
+    """Gather one measure of every operator. With no tolerance given, it follows the operator's own noise."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = {name: np.log(getattr(own, gauge).clip(lower=0).to_numpy()) for name, own in gauges.items()}
+        logs = {
+            name: np.log(getattr(own, measure).clip(lower=0).to_numpy()) for name, own in operators.items()
+        }
         moves = pd.DataFrame(logs).diff().replace([np.inf, -np.inf], np.nan)
     if tolerance is None:
         own_moves = (moves[hub] - moves.drop(columns=hub).assign(none=0.0).median(axis=1)).abs().dropna()
         noise = _MEDIAN_TO_DEVIATION * own_moves.median() if len(own_moves) >= YEAR else np.inf
         least = assumptions.number("bad_month_least")
-        tolerance = float(np.clip(assumptions.number("bad_month_deviations") * noise, least, 2 * least))
-    sizes = {name: _positive_median(own.totals["sales"]) for name, own in gauges.items()}
+        most = assumptions.number("bad_month_most_ratio") * least
+        tolerance = float(np.clip(assumptions.number("bad_month_deviations") * noise, least, most))
+    sizes = {name: _positive_median(own.totals["sales"]) for name, own in operators.items()}
     peers = np.array([series for name, series in logs.items() if name != hub])
-    sales = sales.mask(sales.index.month == _DECEMBER)  # they include the holidays that the gauges leave out
+    sales = sales.mask(
+        sales.index.month == _DECEMBER
+    )  # they include the holidays that the operators' series leave out
     share = sizes[hub] / (sum(sizes.values()) or 1.0)
-    return Levels(logs[hub], peers, np.log(sales.to_numpy()), share, tolerance)
+    return Levels(
+        logs[hub], peers, np.log(sales.to_numpy()), share, tolerance, BreakThresholds.assumed(assumptions)
+    )
 
 
 def _shifts(
     levels: Levels,
-    gauges: dict[str, Gauges],
+    operators: dict[str, OperatorSeries],
     national: pd.DataFrame,
     rulings: np.ndarray,
     assumptions: Assumptions,
@@ -260,30 +280,36 @@ def _shifts(
     if from_first[commonest] == 0:
         return from_first
     from_commonest = find_breaks(levels, commonest, kept)
-    votes = _national_votes(from_first == 0, from_commonest == 0, gauges, national, assumptions)
+    votes = _national_votes(from_first == 0, from_commonest == 0, operators, national, assumptions)
     if abs(votes.sum()) >= 2:
         return from_first if votes.sum() > 0 else from_commonest
-    has_lasted = (from_first == 0).sum() >= min(assumptions.number("least_good_months"), len(candidates) / 4)
+    share_of_months = assumptions.number("first_level_share") * len(candidates)
+    has_lasted = (from_first == 0).sum() >= min(assumptions.number("least_good_months"), share_of_months)
     return from_first if has_lasted else from_commonest
 
 
 def _national_votes(
     one: np.ndarray,
     other: np.ndarray,
-    gauges: dict[str, Gauges],
+    operators: dict[str, OperatorSeries],
     national: pd.DataFrame,
     assumptions: Assumptions,
 ) -> pd.Series:
     """Return +1 for each national series that the months `one` fit better, and -1 if `other` do."""
-    grid = sum(own.totals[national.columns] for own in gauges.values())
+    grid = sum(own.totals[national.columns] for own in operators.values())
     expected = pd.Series({name: assumptions.number(f"grid_share_of_{name}") for name in national})
     misfit = np.log((grid / national / expected).where(grid > 0)).abs()
     advantage = misfit[other].median() - misfit[one].median()
-    return np.sign(advantage.where(advantage.abs() > assumptions.number("bad_month_least") / 2, 0.0))
+    least = assumptions.number("break_quiet_share") * assumptions.number("bad_month_least")
+    return np.sign(advantage.where(advantage.abs() > least, 0.0))
 
 
 def _imbalance(
-    own: Gauges, gauges: dict[str, Gauges], national: pd.DataFrame, good: pd.Series, assumptions: Assumptions
+    own: OperatorSeries,
+    operators: dict[str, OperatorSeries],
+    national: pd.DataFrame,
+    good: pd.Series,
+    assumptions: Assumptions,
 ) -> pd.Series:
     """Return gas in over gas out, in the good months in which only one of the two can be right.
 
@@ -298,10 +324,11 @@ def _imbalance(
         return pd.Series(dtype=float)
     factor = np.maximum(ratio / max(usual, 1.0), min(usual, 1.0) / ratio.clip(lower=1e-9))
 
-    entries = sum(other.totals["imports"] + other.totals["available"] for other in gauges.values())
+    entries = sum(other.totals["imports"] + other.totals["available"] for other in operators.values())
     published = national["imports"] + national["available"]
     excess = entries - published * _positive_median(entries / published)
-    confirmed = excess[totals.index] / (totals["gas_in"] - usual * totals["gas_out"]) > 2 / 3
+    explained = excess[totals.index] / (totals["gas_in"] - usual * totals["gas_out"])
+    confirmed = explained > assumptions.number("imbalance_confirmed_share")
     is_gross = factor > assumptions.number("bad_balance_ratio")
     return ratio[is_gross | (confirmed & (factor > assumptions.number("bad_total_ratio")))]
 
@@ -314,37 +341,42 @@ def _require_enough(hub: str, verdicts: pd.DataFrame, assumptions: Assumptions) 
     """Refuse to go on if an operator's good months are too few or too old to stand in for the others."""
     good = verdicts.index[verdicts["usable"]]
     oldest = verdicts.index[-1] - pd.DateOffset(months=int(assumptions.number("oldest_good_months")))
-    if len(good) < min(assumptions.number("least_good_months"), len(verdicts) / 2):
+    share_of_months = assumptions.number("least_good_share") * len(verdicts)
+    if len(good) < min(assumptions.number("least_good_months"), share_of_months):
         problem = f"only {len(good)} of its {counted(len(verdicts), 'month')} can be used"
     elif len(good) and good[-1] < oldest:
         problem = f"its last good month is {good[-1]:%Y-%m}"
     else:
         return
     raise InputError(
-        f"Too little of {hub}'s flows remains to estimate from: {problem}. {_findings(verdicts)}. Add good "
+        f"Too little of {hub}'s flows remains to estimate from: {problem}. {_findings(verdicts)} Add good "
         "files, or remove the bad months' files. If the figures are right, add a row with the verdict `keep` "
         "to assumptions/flow_periods.csv (`gasmarket init` copies it)."
     )
 
 
-def _findings(verdicts: pd.DataFrame) -> str:
-    """Word each spell of bad months, such as `2025-04 is 54 times its expected level`."""
+def _findings(verdicts: pd.DataFrame) -> Message:
+    """Say in a sentence what is wrong in each spell of bad months."""
     step = np.log(verdicts["ratio"].where(verdicts["ratio"] > 0)).diff().abs() > np.log(2)
     spell = ((verdicts["finding"] != verdicts["finding"].shift()) | step).cumsum()
-    phrases = []
-    for _, rows in verdicts[~verdicts["usable"]].groupby(spell):
-        ratio = rows["ratio"].median()
-        times = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
-        wording = {
-            "level": f"deliveries are {times} times their expected level",
-            "zero": "deliveries are zero (a ratio of 0)",
-            "absent": "it is absent from the files",
-            "imbalance": f"entries are {times} times exits",
-            "overruled": "assumptions/flow_periods sets it aside",
-        }
-        phrases.append(f"in {month_ranges(rows.index)}, {wording[rows['finding'].iloc[0]]}")
-    text = "; ".join(phrases)
-    return text[:1].upper() + text[1:]
+    spells = [
+        say("bad_spell", "In {months}, {finding}.", months=month_ranges(rows.index), finding=_finding(rows))
+        for _, rows in verdicts[~verdicts["usable"]].groupby(spell)
+    ]
+    return say("bad_spells", "{spells:sentences}", spells=spells)
+
+
+def _finding(spell: pd.DataFrame) -> Message:
+    ratio = spell["ratio"].median()
+    times = float(f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}")
+    wordings = {
+        "level": say("finding_level", "deliveries are {times:,.10g} times their expected level", times=times),
+        "zero": say("finding_zero", "deliveries are zero (a ratio of 0)"),
+        "absent": say("finding_absent", "it is absent from the files"),
+        "imbalance": say("finding_imbalance", "entries are {times:,.10g} times exits", times=times),
+        "overruled": say("finding_overruled", "assumptions/flow_periods sets it aside"),
+    }
+    return wordings[spell["finding"].iloc[0]]
 
 
 def _notes(hub: str, verdicts: pd.DataFrame, bad_days: pd.Series, share: float) -> list[Note]:
@@ -352,28 +384,47 @@ def _notes(hub: str, verdicts: pd.DataFrame, bad_days: pd.Series, share: float) 
     bad = ~verdicts["usable"]
     sentences = []
     if bad.any():
-        sentences.append(
-            f"{hub}'s flows are set aside in {counted(int(bad.sum()), 'month')}, and estimated from its good "
-            f"months. {_findings(verdicts)}."
+        months = say_count(
+            "months_set_aside",
+            "{hub}'s flows are set aside in {count:,} month, and estimated from its good months.",
+            "{hub}'s flows are set aside in {count:,} months, and estimated from its good months.",
+            bad.sum(),
+            hub=hub,
         )
+        sentences += [months, _findings(verdicts)]
     if len(bad_days):
-        named = [f"{day:%Y-%m-%d} ({ratio:.2g})" for day, ratio in bad_days.head(_DAYS_NAMED).items()]
-        more = ", ..." if len(bad_days) > _DAYS_NAMED else ""
-        sentences.append(
-            f"{hub}'s monthly means leave out {counted(len(bad_days), 'day')}, shown with the ratio to the "
-            f"month's median day: {', '.join(named)}{more}."
-        )
+        sentences.append(_days_left_out(hub, bad_days))
     if not sentences:
         return []
     # Months before the base year still shape seasons and peaks.
     weight = max(bad[base_year(verdicts.index)].mean(), bad.any() / YEAR, len(bad_days) / (30 * len(bad)))
-    message = " ".join([*sentences, _OVERRULE])
+    message = say(
+        "flows_set_aside",
+        "{findings:sentences} To overrule this, add a row to assumptions/flow_periods.csv.",
+        findings=sentences,
+    )
     return [Note(SCHEMA.name, "warning", message, float(share * weight), f"{hub}'s bad months")]
+
+
+def _days_left_out(hub: str, bad_days: pd.Series) -> Message:
+    days = some(
+        say("bad_day", "{day:day} ({ratio:.2g})", day=day, ratio=ratio) for day, ratio in bad_days.items()
+    )
+    return say_count(
+        "days_set_aside",
+        "{hub}'s monthly means leave out {count:,} day, shown with the ratio to the month's median day: "
+        "{days}.",
+        "{hub}'s monthly means leave out {count:,} days, shown with the ratio to the month's median day: "
+        "{days}.",
+        len(bad_days),
+        hub=hub,
+        days=days,
+    )
 
 
 def _set_aside(table: pd.DataFrame, _: Assumptions) -> list[str]:
     spoilt = table.groupby("operator").filter(lambda rows: not rows["usable"].all())
-    return [f"{hub}: {_findings(rows.set_index('month'))}." for hub, rows in spoilt.groupby("operator")]
+    return [f"{hub}: {_findings(rows.set_index('month'))}" for hub, rows in spoilt.groupby("operator")]
 
 
 STAGE = Stage(

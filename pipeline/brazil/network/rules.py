@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.brazil.network.history import POINT, point_numbers
+from pipeline.brazil.network.history import POINT, hub_names, point_numbers
 from pipeline.brazil.schemas.network import BY_NAME, CONSUMER_KINDS
 from pipeline.brazil.stage import shaped
 from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import say
 from pipeline.names import normalize_name, suggest
 
 Row = dict[str, Any]
@@ -61,9 +62,10 @@ class Rulebook:
         if first is not use:
             return found | {"point_class": "off_grid", "rule": first["rule"], "doubt": None}
         if hub is None:
-            return found | {"point_class": "off_grid", "doubt": f"its operator {point['operator']} is no hub"}
+            doubt = say("doubt_no_hub", "its operator {operator} is no hub", operator=point["operator"])
+            return found | {"point_class": "off_grid", "doubt": doubt}
         if use["rule"] == "none":
-            found["doubt"] = "no rule knows it"
+            found["doubt"] = say("doubt_no_rule", "no rule knows it")
         return found | {"hub": hub}
 
     def _matches(self, point: Row) -> Iterator[Row]:
@@ -93,7 +95,8 @@ class Rulebook:
         ldc = by_name[normalize_name(found["agent"])] if found["agent"] else self._distributor(point)
         if ldc:
             return {"agent": ldc, "kind": "ldc", "ldc_mcmd": None}
-        doubt = f"distributors.csv has no LDC for its state ({point['state'] or 'blank'})"
+        state = point["state"] or say("blank_state", "blank")
+        doubt = say("doubt_no_ldc", "distributors.csv has no LDC for its state ({state})", state=state)
         other = {"point_class": "other"}
         return self._large_user(found | other, point) | other | {"doubt": doubt}
 
@@ -118,7 +121,7 @@ def read_rulebook(assumptions: Assumptions) -> Rulebook:
     book = Rulebook(
         records(assumptions.table("point_overrides")),
         records(assumptions.table("point_rules")),
-        {normalize_name(hub): hub for hub in assumptions.table("hub_fees")["hub"]},
+        hub_names(assumptions),
         {normalize_name(row["facility"]): row for row in records(assumptions.table("facilities"))},
         records(assumptions.table("distributors")),
     )
@@ -134,14 +137,17 @@ def read_rulebook(assumptions: Assumptions) -> Rulebook:
 
 
 def name_classes(flows: pd.DataFrame, book: Rulebook) -> pd.DataFrame:
-    """Class each point from its latest name and place. No volume is looked at."""
+    """Class each point from its latest name and place. No volume is looked at.
+
+    The table is `point_classes`, but its doubts are still messages.
+    """
     if not flows["date"].is_monotonic_increasing:
         flows = flows.sort_values("date", kind="stable")
     latest = ~pd.Series(point_numbers(flows)).duplicated(keep="last").to_numpy()
     points = flows.loc[latest, [*POINT, "point", "operator", "state", "municipality"]]
-    return shaped(
-        pd.DataFrame([point | book.verdict(point) for point in records(points)]), BY_NAME["point_classes"]
-    )
+    verdicts = pd.DataFrame([{"doubt": None} | point | book.verdict(point) for point in records(points)])
+    verdicts = verdicts.sort_values(POINT, ignore_index=True)
+    return shaped(verdicts, BY_NAME["point_classes"]).assign(doubt=verdicts["doubt"].astype(object))
 
 
 def _faults(row: Row, book: Rulebook) -> Iterable[str]:

@@ -1,7 +1,9 @@
 """The `facility_service` stage: when each facility is open, by its listed dates and by its meters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from pipeline.brazil.network.history import POINT, by_month, month_of
@@ -10,10 +12,10 @@ from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 
 SCHEMA = BY_NAME["facility_service"]
-_COMMISSIONING_SHARE = 0.05  # of a facility's highest month: earlier, smaller flows are its trial runs
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,18 @@ class _Meters:
     share: float  # its highest month over the grid's mean supply
 
 
-def months_in_service(tables: Tables, facility: str, months: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return those of the months in which a facility is open."""
-    service = tables[SCHEMA.name]
-    for row in service[service["facility"] == facility].itertuples():
-        months = months[~(months < row.opens) & ~(months > row.closes)]
-    return months
+def facility_labels(output: pd.DataFrame) -> list[str]:
+    """Name each column of facilities' output. One that feeds several hubs takes each hub's name too."""
+    hub_count = output.columns.get_level_values("agent").value_counts()
+    return [name if hub_count[name] == 1 else f"{name} {hub}" for name, hub, _ in output.columns]
+
+
+def in_service(facilities: Iterable[str], tables: Tables, months: pd.Index) -> np.ndarray:
+    """Tell, for months by facilities, whether the facility is open."""
+    service = tables["facility_service"].drop_duplicates("facility").set_index("facility")
+    service = service.reindex(list(facilities))
+    month = months.to_numpy()[:, None]
+    return np.asarray(~(month < service["opens"].to_numpy()) & ~(month > service["closes"].to_numpy()))
 
 
 def with_service_dates(sources: pd.DataFrame, tables: Tables, months: pd.DatetimeIndex) -> pd.DataFrame:
@@ -43,7 +51,7 @@ def with_service_dates(sources: pd.DataFrame, tables: Tables, months: pd.Datetim
     sources = sources.reindex(columns=sources.columns.union(["period"], sort=False)).reset_index(drop=True)
     sources = sources.astype({"period": "datetime64[s]"})
     for facility in tables[SCHEMA.name].dropna(subset=["opens", "closes"], how="all")["facility"]:
-        shut = months.difference(months_in_service(tables, facility, months))
+        shut = months[~in_service([facility], tables, months)[:, 0]]
         names = sources.loc[sources["at"] == facility, "name"]
         if shut.empty or names.empty:
             continue
@@ -67,31 +75,32 @@ def facility_service(tables: Tables, assumptions: Assumptions) -> StageOutput:
     output = by_month(tables["agent_flows"], "supply", ["agent", "hub", "kind"])
     listed = {row["facility"]: row for row in records(assumptions.table("facilities"))}
     edited = set(assumptions.edited_rows("facilities")["facility"])
-    hub_count = output.columns.get_level_values("agent").value_counts()
     in_files = _months_in_files(tables)
     usable = tables["flow_quality"].pivot(index="month", columns="operator", values="usable")
     grid_supply = max(output.sum(axis=1).mean(), 1.0)
     rows, notes = [], []
-    for (name, hub, kind), history in output.items():
+    for label, ((name, hub, kind), history) in zip(facility_labels(output), output.items(), strict=True):
         with_gas = history.index[(history >= assumptions.number("doubt_least_mcmd")) & usable[hub]]
         share = float(history.max() / grid_supply) if len(with_gas) else 0.0
         meters = _Meters(name, history, with_gas, in_files.get(name, history.index), share)
         listed_opening, listed_closing = _listed_dates(listed.get(name, {}))
-        opens = _opening(meters, kind, listed_opening)
+        opens = _opening(meters, kind, listed_opening, assumptions)
         closes, remarks = _closing(meters, listed_closing)
         if name in edited and len(with_gas) and with_gas[0] < listed_opening:
-            remarks.append(_contradiction(meters, f"opens {name} in {listed_opening:%Y-%m}", with_gas[0]))
+            date = say("listed_opening", "opens {facility} in {month}", facility=name, month=listed_opening)
+            remarks.append(_contradiction(meters, date, with_gas[0]))
         notes += remarks
-        rows.append((name if hub_count[name] == 1 else f"{name} {hub}", hub, kind, opens, closes))
+        rows.append((label, hub, kind, opens, closes))
     return shaped(pd.DataFrame(rows, columns=SCHEMA.names), SCHEMA), notes
 
 
-def _opening(meters: _Meters, kind: str, listed: pd.Timestamp) -> pd.Timestamp:
+def _opening(meters: _Meters, kind: str, listed: pd.Timestamp, assumptions: Assumptions) -> pd.Timestamp:
     """Return the first month with gas of a facility that is new. A terminal that was merely idle is not."""
     if meters.with_gas.empty:
         return listed
     months = meters.history.index
-    first_gas = months[meters.history >= _COMMISSIONING_SHARE * meters.history.max()][0]
+    trial_runs = assumptions.number("commissioning_share") * meters.history.max()
+    first_gas = months[meters.history >= trial_runs][0]
     is_new = kind != "lng" or pd.notna(listed) or meters.in_files[0] > months[0]
     return first_gas if is_new and first_gas > months[0] else pd.NaT
 
@@ -101,22 +110,34 @@ def _closing(meters: _Meters, listed: pd.Timestamp) -> tuple[pd.Timestamp, list[
     name, closes = meters.name, listed
     notes = []
     if len(meters.with_gas) and meters.with_gas[-1] > listed:
-        notes.append(_contradiction(meters, f"closes {name} in {listed:%Y-%m}", meters.with_gas[-1]))
+        date = say("listed_closing", "closes {facility} in {month}", facility=name, month=listed)
+        notes.append(_contradiction(meters, date, meters.with_gas[-1]))
         closes = pd.NaT
     last_in_files = meters.in_files[-1]
     if last_in_files < meters.history.index[-1] and not closes <= last_in_files:
         closes = last_in_files
-        message = f"{name} has no point in the flow files after {closes:%Y-%m}, so it is taken as closed."
+        message = say(
+            "facility_leaves_files",
+            "{facility} has no point in the flow files after {month}, so it is taken as closed.",
+            facility=name,
+            month=closes,
+        )
         notes.append(Note(SCHEMA.name, "warning" if meters.share else "info", message, meters.share))
     elif pd.notna(closes):
-        notes.append(Note(SCHEMA.name, "info", f"{name} supplies nothing after {closes:%Y-%m}."))
+        message = say(
+            "facility_closes", "{facility} supplies nothing after {month}.", facility=name, month=closes
+        )
+        notes.append(Note(SCHEMA.name, "info", message))
     return closes, notes
 
 
-def _contradiction(meters: _Meters, claim: str, month: pd.Timestamp) -> Note:
-    message = (
-        f"assumptions/facilities {claim}, but it gave gas in {month:%Y-%m}, so that date is not used. "
-        "Correct the date, or shut the facility with an [[override]] in a scenario."
+def _contradiction(meters: _Meters, date: Message, month: pd.Timestamp) -> Note:
+    message = say(
+        "listed_date_contradicted",
+        "assumptions/facilities {date}, but it gave gas in {month}, so that date is not used. "
+        "Correct the date, or shut the facility with an [[override]] in a scenario.",
+        date=date,
+        month=month,
     )
     return Note(SCHEMA.name, "warning", message, meters.share)
 

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from pipeline.brazil.network.history import base_year, span
+from pipeline.brazil.network.history import base_year, hub_names, span
 from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 
@@ -47,7 +48,7 @@ class Fees:
 def network_fees(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Convert the published fees to US$. A flat fee in `hub_fees` replaces its hub's entry or exit fees."""
     hub_fees = assumptions.table("hub_fees")
-    hubs = {normalize_name(hub): hub for hub in hub_fees["hub"]}
+    hubs = hub_names(assumptions)
     tariffs = assumptions.table("tariffs")
     notes = _unknown_names(tables, assumptions)
     tariffs = tariffs.assign(hub=tariffs["hub"].map(normalize_name).map(hubs)).dropna(subset="hub")
@@ -59,14 +60,40 @@ def network_fees(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
     rates = _base_year_rates(tables)
     tariffs = tariffs.assign(tariff_usd_mmbtu=tariffs["tariff_brl_mmbtu"] / rates.mean())
-    in_force = f" in force on {tariffs['date'].max():%Y-%m-%d}" if tariffs["date"].notna().any() else ""
-    message = f"Fees are those{in_force} of assumptions/tariffs, at R${rates.mean():.2f} to the US$"
-    notes.append(Note(SCHEMA.name, "info", f"{message}, the mean of {span(rates.index)}."))
+    notes.append(Note(SCHEMA.name, "info", _conversion(tariffs["date"].max(), rates)))
     if len(flat):
-        shown = ", ".join(f"{row.hub} {row.kind} {row.tariff_usd_mmbtu:g}" for row in flat.itertuples())
-        message = f"assumptions/hub_fees replaces published fees, in US$/MMBtu: {shown}."
-        notes.append(Note(SCHEMA.name, "info", f"{message} Links keep their own fees, in tariffs."))
+        notes.append(Note(SCHEMA.name, "info", _flat_fees(flat)))
     return shaped(pd.concat([tariffs, flat]), SCHEMA), notes
+
+
+def _conversion(in_force: pd.Timestamp, rates: pd.Series) -> Message:
+    rate = say(
+        "fee_exchange_rate",
+        "R${rate:.2f} to the US$, the mean of {months}",
+        rate=rates.mean(),
+        months=span(rates.index),
+    )
+    if pd.isna(in_force):
+        return say("fees_undated", "Fees are those of assumptions/tariffs, at {rate}.", rate=rate)
+    return say(
+        "fees_in_force",
+        "Fees are those in force on {day:day} of assumptions/tariffs, at {rate}.",
+        day=in_force,
+        rate=rate,
+    )
+
+
+def _flat_fees(flat: pd.DataFrame) -> Message:
+    fees = [
+        say("flat_fee", "{hub} {kind} {fee:g}", hub=row.hub, kind=row.kind, fee=row.tariff_usd_mmbtu)
+        for row in flat.itertuples()
+    ]
+    return say(
+        "flat_fees",
+        "assumptions/hub_fees replaces published fees, in US$/MMBtu: {fees:semicolons}. "
+        "Links keep their own fees, in tariffs.",
+        fees=fees,
+    )
 
 
 def _base_year_rates(tables: Tables) -> pd.Series:
@@ -93,8 +120,14 @@ def _unknown_names(tables: Tables, assumptions: Assumptions) -> list[Note]:
     for row in assumptions.edited_rows("tariffs").itertuples():
         for name, known in ((row.hub, hubs), (row.place, places.get(row.kind, hubs))):
             if pd.notna(name) and normalize_name(name) not in map(normalize_name, known):
-                message = f"assumptions/tariffs: '{name}' is unknown, so its {row.kind} fee is not charged."
-                notes.append(Note(SCHEMA.name, "warning", f"{message} {suggest(name, known)}", 0.02))
+                message = say(
+                    "fee_not_charged",
+                    "assumptions/tariffs: '{name}' is unknown, so its {kind} fee is not charged. {hint}",
+                    name=name,
+                    kind=row.kind,
+                    hint=suggest(name, known),
+                )
+                notes.append(Note(SCHEMA.name, "warning", message, 0.02))
     return notes
 
 

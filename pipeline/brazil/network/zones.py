@@ -18,6 +18,7 @@ from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.overrides import Frames
+from pipeline.messages import say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 
@@ -112,12 +113,12 @@ def _nearest(graph: _Graph, points: np.ndarray) -> np.ndarray:
 # The zones, with their places and neighbours
 
 
-def main_zones(zones: pd.DataFrame) -> dict[str, str]:
+def _main_zones(zones: pd.DataFrame) -> dict[str, str]:
     """Return each hub's main zone, which takes whatever has no state of its own."""
     return dict(zones.loc[zones["main"], ["hub", "zone"]].to_numpy())
 
 
-def meeting_zone(points: pd.DataFrame, hub: str, other: str) -> str | None:
+def _meeting_zone(points: pd.DataFrame, hub: str, other: str) -> str | None:
     """Return the zone in which a hub meets another: in the state of the busiest meter between the two."""
     columns = ["point_class", "hub", "agent", "zone", "mean_mcmd"]
     rows = [row for row in records(points[columns]) if row["zone"]]
@@ -138,24 +139,26 @@ def network_zones(tables: Tables, assumptions: Assumptions) -> StageOutput:
     lines = tables["network_lines"]
     hubs = set(assumptions.table("hub_fees")["hub"])
     if set(points["zone"]) != set(placed["zone"]) or not hubs <= set(lines["hub"]) & set(placed["hub"]):
-        message = "Without EPE's pipelines and IBGE's places for every hub, the hubs have no zones."
+        message = say(
+            "no_zones", "Without EPE's pipelines and IBGE's places for every hub, the hubs have no zones."
+        )
         return mapped(shaped(pd.DataFrame(), NETWORK_ZONES)), [Note(NETWORK_ZONES.name, "info", message)]
     rows = []
     for hub, own in placed.groupby("hub"):
         topology = find_topology(own, lines[lines["hub"] == hub])
-        main = _main_zone(hub, points, tables["agent_flows"])
+        main = _choose_main_zone(hub, points, tables["agent_flows"])
         for zone, centre in topology.centres.items():
             neighbours = "|".join(sorted(topology.neighbours[zone])) or None
             rows.append((zone, hub, zone.removeprefix(f"{hub} "), zone == main, neighbours, centre))
     return mapped(shaped(pd.DataFrame(rows, columns=NETWORK_ZONES.names), NETWORK_ZONES)), []
 
 
-def _main_zone(hub: str, points: pd.DataFrame, agent_flows: pd.DataFrame) -> str:
+def _choose_main_zone(hub: str, points: pd.DataFrame, agent_flows: pd.DataFrame) -> str:
     """Return the zone of a hub's largest exchange with another, or else the one that meters the most gas."""
     sent = by_month(agent_flows[agent_flows["hub"] == hub], "link", "agent")
     exchanges = sent.loc[base_year(sent.index)].mean().abs()
     busiest = points[points["hub"] == hub].groupby("zone")["mean_mcmd"].sum().idxmax()
-    return (meeting_zone(points, hub, exchanges.idxmax()) if len(exchanges) else None) or str(busiest)
+    return (_meeting_zone(points, hub, exchanges.idxmax()) if len(exchanges) else None) or str(busiest)
 
 
 # What each link between zones carried, and what it can carry
@@ -167,14 +170,14 @@ def zone_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
     if zones.empty:
         return shaped(pd.DataFrame(), ZONE_FLOWS), []
     surplus = _local_surplus(tables)
-    main = main_zones(zones)
+    main = _main_zones(zones)
     points = pd.DataFrame(tables["network_points"])
 
     flows = {}
     counted = set()
     for link in tables["network_links"].itertuples():
-        origin = meeting_zone(points, link.origin, link.destination) or main[link.origin]
-        destination = meeting_zone(points, link.destination, link.origin) or main[link.destination]
+        origin = _meeting_zone(points, link.origin, link.destination) or main[link.origin]
+        destination = _meeting_zone(points, link.destination, link.origin) or main[link.destination]
         net = net_flow(tables["agent_flows"], link.origin, link.destination, assumptions)
         flows[link.link, origin, destination] = net
         if (link.destination, link.origin) not in counted:
@@ -255,9 +258,13 @@ def zone_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
     table = mapped(shaped(pd.DataFrame(rows), ZONE_LINKS))
     notes = _unknown_limits(table, assumptions)
     for link in table[table["peak_mcmd"] > table["capacity_mcmd"]].itertuples():
-        message = (
-            f"By mass balance, {link.link} carried {link.peak_mcmd:.2f} million m³/day in its highest month. "
-            f"Its listed capacity of {link.capacity_mcmd:g} is used all the same."
+        message = say(
+            "zone_link_passed_its_limit",
+            "By mass balance, {link} carried {peak:.2f} million m³/day in its highest month. "
+            "Its listed capacity of {capacity:g} is used all the same.",
+            link=link.link,
+            peak=link.peak_mcmd,
+            capacity=link.capacity_mcmd,
         )
         notes.append(Note(ZONE_LINKS.name, "info", message))
     return table, notes
@@ -304,8 +311,13 @@ def _unknown_limits(links: pd.DataFrame, assumptions: Assumptions) -> list[Note]
     for row in records(assumptions.edited_rows("zone_limits")):
         if _ends(row) not in known:
             name = f"{row['origin']}-{row['destination']}"
-            message = f"assumptions/zone_limits: no link inside a hub is '{name}', so the row is not used."
-            notes.append(Note(ZONE_LINKS.name, "warning", f"{message} {suggest(name, inside['link'])}", 0.02))
+            message = say(
+                "zone_limit_not_used",
+                "assumptions/zone_limits: no link inside a hub is '{link}', so the row is not used. {hint}",
+                link=name,
+                hint=suggest(name, inside["link"]),
+            )
+            notes.append(Note(ZONE_LINKS.name, "warning", message, 0.02))
     return notes
 
 
@@ -324,7 +336,7 @@ def split_into_zones(frames: Frames, tables: Tables, assumptions: Assumptions) -
             "network = \"zones\" needs EPE's layer of pipelines and IBGE's municipalities, for every hub. "
             "Add them to the raw folder (`gasmarket download` fetches them), or leave `network` out."
         )
-    main = main_zones(zones)
+    main = _main_zones(zones)
     points = frames["points"].reset_index(drop=True)
     zone = points["hub"] + " " + _states(points, tables, assumptions)
     is_placed = zone.isin(zones["zone"])
@@ -339,13 +351,21 @@ def split_into_zones(frames: Frames, tables: Tables, assumptions: Assumptions) -
         split[name] = frames[name].assign(at=frames[name]["at"].replace(main))
 
     inferred = links.loc[links["basis"] == "inferred", "link"]
-    message = (
-        f"The market has {len(zones)} zones. Of its {len(links)} links, {len(inferred)} have a capacity "
-        "inferred from past flows, and may be able to carry more: see `zone_links`."
+    message = say(
+        "market_of_zones",
+        "The market has {zones} zones. Of its {links} links, {inferred} have a capacity "
+        "inferred from past flows, and may be able to carry more: see `zone_links`.",
+        zones=len(zones),
+        links=len(links),
+        inferred=len(inferred),
     )
     notes = [Note("market", "info", message)]
     if len(unplaced := points.loc[~is_placed & points["hub"].notna(), "name"]):
-        message = f"These have no state on their hub, so they are in its main zone: {', '.join(unplaced)}."
+        message = say(
+            "points_in_main_zone",
+            "These have no state on their hub, so they are in its main zone: {points}.",
+            points=unplaced,
+        )
         notes.append(Note("market", "warning", message, 0.02))
     return frames | split, notes
 

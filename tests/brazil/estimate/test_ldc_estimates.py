@@ -2,9 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.brazil.estimate.distributors import combine, newey_west, regress, seasonal_shape
+from pipeline.brazil.estimate.distributors import (
+    blended_elasticity,
+    newey_west,
+    regress,
+    seasonal_shape,
+    why_elasticity,
+)
 from pipeline.brazil.stages import run_stages
-from tests.estimated import ASSUMED, estimated, required, said, tidy
+from tests.estimated import ASSUMED, estimated, required, tidy, told
 
 SEASON = 1 + 0.1 * np.sin(np.arange(12) * np.pi / 6)
 
@@ -27,13 +33,13 @@ def simulated(seed, demand, noise=0.005, months=72):
 @pytest.mark.parametrize("elasticity", [-0.05, -0.3, -0.8])
 def test_a_known_elasticity_is_recovered(elasticity):
     raw, error = regress(simulated(1, lambda price: 5 * price**elasticity), ASSUMED)
-    assert combine(raw, error, ASSUMED)[0] == pytest.approx(elasticity, abs=0.015)
+    assert blended_elasticity(raw, error, ASSUMED) == pytest.approx(elasticity, abs=0.015)
 
 
 def test_a_known_linear_slope_is_recovered_where_plain_regression_has_the_wrong_sign():
     history = simulated(2, lambda price: 11 - 0.1 * price)
     assert np.polyfit(history["price_usd_mmbtu"], history["demand_mcmd"], 1)[0] > 0
-    elasticity, _ = combine(*regress(history, ASSUMED), ASSUMED)
+    elasticity = blended_elasticity(*regress(history, ASSUMED), ASSUMED)
     assert -elasticity * 10 / 10 == pytest.approx(0.1, rel=0.15)
 
 
@@ -45,8 +51,10 @@ def test_the_error_is_honest():
 
 
 def test_evidence_and_prior_are_weighted_by_precision():
-    assert combine(-0.35, 0.1, ASSUMED)[0] == pytest.approx(-0.25)
-    assert combine(0.4, 0.01, ASSUMED) == (-0.15, "The prior alone: the regression has the wrong sign.")
+    assert blended_elasticity(-0.35, 0.1, ASSUMED) == pytest.approx(-0.25)
+    assert why_elasticity(-0.35, 0.1, 0.1).values == {"regression": 0.5, "prior": 0.5}
+    assert blended_elasticity(0.4, 0.01, ASSUMED) == -0.15
+    assert why_elasticity(0.4, 0.01, 0.1).code == "elasticity_wrong_sign"
 
 
 def test_too_few_months_or_a_fixed_price_give_no_estimate():
@@ -69,7 +77,7 @@ def test_taxed_reais_become_untaxed_dollars():
     made, notes = run_stages(tables, ASSUMED)
     assert made["ldc_curves"]["price_usd_mmbtu"].to_numpy() == pytest.approx(80 * (1 - 0.2125) / 5)
     assert set(made["ldc_curves"]["basis"]) == {"points"}
-    assert "Without MME's table" in said(notes)
+    assert told(notes, "no_mme_demand")
 
 
 def test_gas_that_mme_counts_beyond_the_city_gates_does_not_enter_the_market():

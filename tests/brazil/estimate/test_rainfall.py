@@ -14,7 +14,7 @@ from pipeline.brazil.estimate.thermal import thermal_demand, thermal_profile
 from pipeline.brazil.ingest.catalogue import ingest
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
-from tests.estimated import ASSUMED, said
+from tests.estimated import ASSUMED, told
 
 CAPACITY, KEPT, DRAWDOWN = 300_000, 0.6, 0.1
 AHEAD = pd.date_range("2020-01", periods=24, freq="MS")
@@ -86,7 +86,8 @@ def test_a_dry_year_raises_demand_from_that_year_on():
     normal, dry = total(tables), total(tables, {2021: "dry"})
     assert dry["2020"].tolist() == normal["2020"].tolist()
     assert dry["2021"].mean() > normal["2021"].mean() > total(tables, {2021: "wet"})["2021"].mean()
-    assert "2030 changes nothing" in said(thermal_demand(tables, ASSUMED, AHEAD, inflows={2030: "dry"})[1])
+    _, notes = thermal_demand(tables, ASSUMED, AHEAD, inflows={2030: "dry"})
+    assert told(notes, "inflows_outside_horizon") == [{"year": 2030, "months": ["2020-01-01", "2021-12-01"]}]
     with pytest.raises(InputError, match=r"1985.*not a whole year"):
         total(tables, 1985)
 
@@ -102,15 +103,24 @@ def test_the_released_profiles_still_apply():
         total(tables, "dry", "dry_season")
 
 
-@pytest.mark.parametrize(("kept", "reason"), [(0, "not in the raw folder"), (50, "fewer than three years")])
+@pytest.mark.parametrize(("kept", "reason"), [(0, "no_ons_files"), (50, "short_reservoir_record")])
 def test_without_enough_of_ons_files_it_falls_back_and_says_so(kept, reason):
     tables = system()
     tables["hydrology"] = tables["hydrology"].tail(kept)
     demand, notes = thermal_demand(tables, ASSUMED, AHEAD)
     assert demand.sum(axis=1).tolist() == total(tables, profile="seasonal").tolist()
-    assert [(note.level, reason in note.message) for note in notes] == [("warning", True)]
+    assert [(note.level, note.text.values["reason"].code) for note in notes] == [("warning", reason)]
     with pytest.raises(InputError, match="`inflows` cannot be used"):
         total(tables, "dry")
+
+
+def test_the_limits_of_the_fit_are_assumptions():
+    changed = ASSUMED.with_numbers({"most_persistence": 0.25}, "the test")
+    assert fit_outlook(system(), changed, AHEAD)[0].reservoirs.persistence == 0.25
+    _, notes = thermal_demand(
+        system(), ASSUMED.with_numbers({"dispatch_least_months": 240}, "the test"), AHEAD
+    )
+    assert told(notes, "short_dispatch_record") == [{"months": 240}]
 
 
 def test_gaps_and_an_early_end_are_carried_over():
@@ -119,7 +129,7 @@ def test_gaps_and_an_early_end_are_carried_over():
     tables["hydrology"] = tables["hydrology"][(months < "2019-06") & (months != "2015-03-01")]
     demand, notes = thermal_demand(tables, ASSUMED, AHEAD)
     assert np.isfinite(demand).all().all()
-    assert "files end in 2019-05" in said(notes)
+    assert told(notes, "reservoir_record_ends_early") == [{"last": "2019-05-01", "first": "2020-01-01"}]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -144,12 +154,13 @@ def test_daily_files_become_national_months(tmp_path):
     for name, lines in (("ear", stored), ("ena", inflow)):
         (tmp_path / f"{name}.csv").write_text("\n".join(lines) + "\n")
     found = ingest(tmp_path)
-    assert "blank in 28" in said(found.notes)
+    assert [one["rows"] for one in told(found.notes, "blank_hydrology")] == [28]
     table, notes = hydrology(found.tables, ASSUMED)
     assert table["month"].dt.month.tolist() == [1, 3]
     assert table[["stored_share", "inflow_mw"]].iloc[0].tolist() == pytest.approx([31 / 50, 40_002])
-    assert "2021-02" in said(notes)
-    assert "Add `inflows`" in said(hydrology({"stored_energy": found.tables["stored_energy"]}, ASSUMED)[1])
+    assert told(notes, "hydrology_months_left_out") == [{"days": 20, "months": ["2021-02-01"]}]
+    _, notes = hydrology({"stored_energy": found.tables["stored_energy"]}, ASSUMED)
+    assert told(notes, "one_ons_series") == [{"table": "inflows"}]
 
 
 def test_a_scenario_names_inflows_by_year(tmp_path):

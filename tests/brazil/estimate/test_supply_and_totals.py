@@ -5,7 +5,7 @@ from pipeline.brazil.estimate.reconcile import STAGE as RECONCILE
 from pipeline.brazil.estimate.reconcile import reconcile
 from pipeline.brazil.estimate.supply import supply_sources
 from pipeline.brazil.stages import STAGES
-from tests.estimated import ASSUMED, estimated, said, solve_scenario, solved, tidy
+from tests.estimated import ASSUMED, estimated, said, solve_scenario, solved, tidy, told
 
 
 def without(*names):
@@ -24,7 +24,7 @@ def test_splitting_entries_among_fields_changes_owners_and_not_prices():
     split = estimated()[0]["supply_sources"]
     assert whole["facility"].is_unique
     assert set(split["owner"]) - set(whole["owner"])
-    assert "Without ANP's wells" in said(notes)
+    assert told(notes, "no_wells")
     prices = solve_scenario(without() | {"supply_sources": whole}).prices["price_usd_mmbtu"]
     assert prices.to_numpy() == pytest.approx(
         solved("baseline").prices["price_usd_mmbtu"].to_numpy(), abs=1e-4

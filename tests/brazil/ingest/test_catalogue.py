@@ -14,6 +14,7 @@ from pipeline.brazil.schemas.raw import SCHEMAS
 from pipeline.errors import InputError
 from pipeline.io import limits
 from pipeline.io.decode import decode
+from tests.estimated import told
 from tests.io.saved import damaged
 
 RATES = "Date,Country,Exchange rate\n" + "".join(f"2022-0{m}-01,Brazil,5.{m}\n" for m in range(1, 7))
@@ -78,7 +79,7 @@ def test_bcb_is_preferred_and_the_fed_fills_in(tmp_path):
     put(tmp_path, "bcb.json", json.dumps([{"data": "01/02/2022", "valor": "5.197"}]))
     found = ingest(tmp_path)
     assert found.tables["exchange_rates"]["brl_per_usd"].tolist()[:3] == [5.1, 5.197, 5.3]
-    assert "preferred source" in said(found)
+    assert [one["why"] for one in told(found.notes, "files_differ")] == ["preferred_source"]
 
 
 def test_editions_are_chosen_between_and_never_summed(tmp_path):
@@ -89,12 +90,14 @@ def test_editions_are_chosen_between_and_never_summed(tmp_path):
     put(tmp_path, "new.csv", RATES.replace("5.2", "5.25") + "2022-09-01,Brazil,5.9\n")
     found = ingest(tmp_path)
     assert found.tables["exchange_rates"]["brl_per_usd"].tolist() == [5.1, 5.25, 5.3, 5.4, 5.5, 5.6, 5.9]
-    assert "newer edition" in said(found)
-    assert "2022-07, 2022-08" in said(found)
+    assert [one["why"] for one in told(found.notes, "files_differ")] == ["newer_edition"]
+    assert [one["months"] for one in told(found.notes, "missing_months")] == [["2022-07-01", "2022-08-01"]]
 
 
 def test_unit_slips(tmp_path):
-    assert "unit slip, for 2022-03" in said(ingest(put(tmp_path, "a.csv", RATES.replace("5.3", "5300"))))
+    found = ingest(put(tmp_path, "a.csv", RATES.replace("5.3", "5300")))
+    assert [note.code for note in found.notes] == ["values_unit_slip"]
+    assert [one["month"] for one in told(found.notes, "slipped_value")] == ["2022-03-01"]
     with pytest.raises(InputError, match="unit slip"):
         ingest(put(tmp_path, "a.csv", RATES.replace("5.", "510")))
 
@@ -105,7 +108,7 @@ def test_volumes_become_daily_and_unpublished_months_go(tmp_path):
     assert found.tables["gross_production"].to_numpy().tolist() == [
         [pd.Timestamp("2024-02"), "BA", "offshore", 2]
     ]
-    assert "not yet published" in said(found)
+    assert told(found.notes, "unpublished_months") == [{"file": "a.csv", "month": "2024-03-01"}]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +129,7 @@ def test_the_traders_prices_do_not_stop_the_producers(tmp_path):
     put(tmp_path, "producers.csv", f"Ano;Mês;BaciaAgregada;{ends}\n2024;3;Campos;17,5;2500\n")
     found = ingest(tmp_path)
     assert found.tables["basin_prices"]["price_brl_mmbtu"].tolist() == [17.5]
-    assert "traders.csv was not used" in said(found)
+    assert [(note.code, note.text.values["file"]) for note in found.notes] == [("near_miss", "traders.csv")]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +171,8 @@ def test_other_files_are_noted_and_other_folders_skipped(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
     inventory = scan(tmp_path)
     assert [str(file.path) for file in inventory.files] == ["rates"]
-    assert sorted(note.message.split()[0] for note in inventory.notes) == sorted(others)
+    assert sorted(one["file"] for one in told(inventory.notes, "raw_file_not_used")) == sorted(others)
+    assert len(inventory.notes) == len(others)
     with pytest.raises(InputError, match=r"(?s)pipeline_flows.*sale_prices.*world_prices"):
         require(inventory)
     assert load("ldc_demand", inventory) == (None, [])
@@ -179,7 +183,7 @@ def test_one_sample_file_makes_a_folder_synthetic(sample_raw, tmp_path):
     assert not scan(tmp_path).synthetic
     shutil.copy(sample_raw / "mme" / "balanco.csv", tmp_path / "mine.csv")
     assert scan(tmp_path).synthetic
-    assert "remove mine.csv" in said(scan(tmp_path))
+    assert told(scan(tmp_path).notes, "sample_is_mixed") == [{"files": ["mine.csv"]}]
 
 
 def test_layers_zipped_projected_or_in_pages(sample_raw, sample, tmp_path):

@@ -6,6 +6,7 @@ from pipeline.brazil.ingest.catalogue import ingest
 from pipeline.errors import InputError
 from pipeline.schemas.notes import ranked_warnings
 from tests.brazil.ingest.flow_files import flow_file, row
+from tests.estimated import told
 
 
 @pytest.fixture
@@ -19,14 +20,14 @@ def write(tmp_path):
 
 def flows(path):
     found = ingest(path)
-    return found.tables["pipeline_flows"], " ".join(note.message for note in found.notes)
+    return found.tables["pipeline_flows"], found.notes
 
 
 @pytest.mark.parametrize("name", ["Volume Realizado", "Realizado (mil m³)", "VOLUME REALIZADO (mil m3)"])
 def test_shippers_are_summed_and_other_rows_left(write, name):
     rows = [row("1000,5", variable=name), row(" 2000 ", "", shipper="B", variable=name)]
     rows += [row("9", variable="Volume Programado"), row("9", code="", point="", variable="Empacotamento")]
-    table, said = flows(write("x.csv", 1, *rows))
+    table, notes = flows(write("x.csv", 1, *rows))
     assert table["flow_mcmd"].tolist() == pytest.approx([3.0005] + [1.0005] * 30)
     assert table["shipper"].tolist()[:2] == ["B", "A"]
     assert table.iloc[0][["operator", "point_code", "direction", "state"]].tolist() == [
@@ -35,21 +36,22 @@ def test_shippers_are_summed_and_other_rows_left(write, name):
         "exit",
         "RJ",
     ]
-    assert not said
+    assert not notes
 
 
 def test_a_day_blank_for_every_shipper_is_absent_and_said(write):
-    table, said = flows(write("x.csv", 1, row("", "500")))
+    table, notes = flows(write("x.csv", 1, row("", "500")))
     assert table["date"].min().day == 2
-    assert "1 point-days are blank" in said
+    assert told(notes, "blank_flows") == [{"file": "x.csv", "days": 1, "points": ["Alfa"]}]
 
 
 def test_doubtful_days_are_kept_and_flagged(write):
-    table, said = flows(
+    table, notes = flows(
         write("x.csv", 1, row("50", "500", "50", "50", "50", "- 1234,56", "50", "50000", "50"))
     )
     assert table.loc[table["suspect"], "flow_mcmd"].tolist() == pytest.approx([0.5, -1.23456, 50])
-    assert "unit slip: Alfa on 2022-01-08" in said
+    slipped = [note for note in notes if told([note], "flows_slipped")]
+    assert told(slipped, "point_on_day") == [{"point": "Alfa", "day": "2022-01-08", "flow": 50}]
 
 
 def test_a_flag_does_not_depend_on_later_months(write, tmp_path):
@@ -63,9 +65,9 @@ def test_a_point_whose_month_is_in_another_unit_is_flagged(write, tmp_path, slip
     for month in range(1, 5):
         others = [row("300", code=code) for code in "78"]
         write(f"{month}.csv", month, row("50" if month < 4 else slipped), *others)
-    table, said = flows(tmp_path)
+    table, notes = flows(tmp_path)
     assert table["suspect"].sum() == 30
-    assert "unit slip" in said
+    assert told(notes, "flows_slipped")
 
 
 def test_a_file_in_cubic_metres_is_refused(write):
@@ -78,39 +80,41 @@ def test_a_file_in_cubic_metres_is_refused(write):
 def test_a_rounded_code_is_recovered_and_points_stay_apart(write, tmp_path):
     write("1.csv", 1, row("100", code="150000000001"))
     write("2.csv", 2, row("100", code="1,50E+11"), row("200", code="1,50E+11", point="Beta"))
-    table, said = flows(tmp_path)
+    table, notes = flows(tmp_path)
     assert table.groupby("point_code").size().to_dict() == {"150000000001": 59, "NTS/DUTO/Beta": 28}
-    assert "rounded by a spreadsheet" in said
+    assert [one["used"] for one in told(notes, "spoilt_point_code")] == ["150000000001", "NTS/DUTO/Beta"]
 
 
 def test_a_row_listed_twice_counts_once(write):
-    table, said = flows(write("x.csv", 1, row("100"), row("100")))
+    table, notes = flows(write("x.csv", 1, row("100"), row("100")))
     assert set(table["flow_mcmd"]) == {0.1}
-    assert "counted once" in said
+    assert [one["outcome"] for one in told(notes, "contract_listed_twice")] == ["same_volumes"]
 
 
 def test_two_files_for_one_month(write, tmp_path):
     write("a.csv", 1, row("100"))
     write("b.csv", 1, row("100"))
     write("c.csv", 1, row("100,0"))
-    table, said = flows(tmp_path)
-    assert (len(table), said.count("counted once")) == (31, 2)
+    table, notes = flows(tmp_path)
+    assert (len(table), [note.code for note in notes]) == (31, ["copied_file", "repeated_month"])
     write("d.csv", 1, row("200"))
     with pytest.raises(InputError, match=r"a\.csv and d\.csv are two files for one month"):
         flows(tmp_path)
     write("a_rev1.csv", 1, row("300"))
     write("a_rev2.csv", 1, row("400"))
-    table, said = flows(tmp_path)
+    table, notes = flows(tmp_path)
     assert set(table["flow_mcmd"]) == {0.4}
-    assert "a_rev2.csv is a revision, and replaces a_rev1.csv" in said
+    assert {"kept": "a_rev2.csv", "other": "a_rev1.csv", "month": "2022-01-01"} in told(
+        notes, "revised_month"
+    )
 
 
 def test_a_missing_month_is_said_and_not_filled(write, tmp_path):
     write("1.csv", 1, row("100"))
     write("3.csv", 3, row("100"))
-    table, said = flows(tmp_path)
+    table, notes = flows(tmp_path)
     assert len(table) == 62
-    assert "missing from ANP's flow files: 2022-02" in said
+    assert told(notes, "missing_months") == [{"files": "anp_flow_files", "months": ["2022-02-01"]}]
 
 
 def test_cut_off_files(write, tmp_path):
@@ -122,7 +126,7 @@ def test_cut_off_files(write, tmp_path):
         with pytest.raises(InputError, match="cut off"):
             flows(path)
     path.write_bytes(whole[:-2])
-    assert "cut off" in flows(path)[1]
+    assert told(flows(path)[1], "no_final_line_end") == [{"file": "1.csv"}]
     path.write_bytes(whole)
     write("2.csv", 2, *rows[:5])
     with pytest.raises(InputError, match=r"2\.csv lacks 5 points.*cut off"):
@@ -131,11 +135,11 @@ def test_cut_off_files(write, tmp_path):
 
 def test_a_dash_is_zero_and_an_error_leaves_the_day_out(write):
     rows = [row(" -   ", "#N/D", "209.97", "13.927,30", "1,5"), row("100", shipper="B")]
-    table, said = flows(write("x.csv", 1, *rows))
+    table, notes = flows(write("x.csv", 1, *rows))
     assert table["date"].dt.day.tolist()[:3] == [1, 3, 4]
     assert table["flow_mcmd"].tolist()[:3] == pytest.approx([0.1, 0.30997, 14.0273])
-    assert "dash" in said
-    assert "an error" in said
+    assert told(notes, "flow_dashes") == [{"count": 1, "file": "x.csv"}]
+    assert told(notes, "flow_cell_errors") == [{"count": 1, "file": "x.csv", "rows": [2]}]
 
 
 @pytest.mark.parametrize("day", [1, 2, 30])
@@ -152,24 +156,25 @@ def test_an_unnamed_extra_column_is_no_day(write, cell, warned):
     path = write("x.csv", 4, row("100"))
     header, body, _ = path.read_bytes().split(b"\n")
     path.write_bytes(header + b";\n" + body + b";" + cell + b"\n")
-    table, said = flows(path)
-    assert (len(table), "no heading" in said) == (30, warned)
+    table, notes = flows(path)
+    assert (len(table), bool(notes)) == (30, warned)
+    assert all(note.code == "unnamed_flow_column" for note in notes)
 
 
 def test_an_absent_operator_is_named_and_the_month_handed_on(write, tmp_path):
     tag = [row("100", code=f"2{code}", operator="TAG") for code in range(4)]
     write("1.csv", 1, *tag, *(row("100", code=f"1{code}") for code in range(4)))
     write("2.csv", 2, *tag)
-    table, said = flows(tmp_path)
+    table, notes = flows(tmp_path)
     assert len(table) == 8 * 31 + 4 * 28
-    assert "no rows of NTS for 2022-02" in said
+    assert told(notes, "absent_operator") == [{"file": "2.csv", "operator": "NTS", "month": "2022-02-01"}]
 
 
 def test_meters_that_leave_the_last_file_are_no_cut(write, tmp_path):
     rows = [row("100", code=str(code)) for code in range(10)]
     write("1.csv", 1, *rows)
     write("2.csv", 2, *rows[1::2])
-    assert "lacks 5 points" in flows(tmp_path)[1]
+    assert [one["count"] for one in told(flows(tmp_path)[1], "file_lacks_points")] == [5]
 
 
 def test_an_operators_whole_month_too_high_is_handed_on_unflagged(write, tmp_path):
@@ -193,10 +198,10 @@ def test_headings_that_a_spreadsheet_has_swapped_are_put_right(write):
     for day in range(1, 13):
         data = data.replace(b"%02d/03/2022" % day, b"2022-%02d-03" % day)
     path.write_bytes(data)
-    table, said = flows(path)
+    table, notes = flows(path)
     assert table["date"].dt.strftime("%m-%d").tolist() == [f"03-{day:02}" for day in range(1, 32)]
     assert table["flow_mcmd"].tolist() == pytest.approx((100 + table["date"].dt.day) / 1000)
-    assert "swapped" in said
+    assert told(notes, "swapped_flow_headings") == [{"file": "x.csv", "headings": 11, "month": "2022-03-01"}]
 
 
 def test_three_decimals_beside_a_stray_point_stay_decimals(write):

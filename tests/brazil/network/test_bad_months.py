@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.brazil.network.history import base_year, by_month
 from pipeline.errors import InputError
-from tests.estimated import ASSUMED, observed_flows, point, said, tidy
+from tests.estimated import ASSUMED, observed_flows, point, tidy, told
 
 MONTHS = pd.date_range("2021-01", periods=24, freq="MS", unit="s")
 GATES = {"NTS": (18, "MG", "Caraguatatuba"), "TAG": (10, "BA", "Cacimbas"), "TBG": (12, "PR", "Corumbá")}
@@ -74,23 +74,25 @@ RIGHT = pytest.approx({"NTS": 18, "TAG": 10, "TBG": 12})
 
 
 @pytest.mark.parametrize(
-    ("operator", "first", "last", "factor", "words"),
+    ("operator", "first", "last", "factor", "finding"),
     [
-        ("NTS", "2022-08", "2022-10", 0, "2022-08 to 2022-10, deliveries are zero"),
-        ("NTS", "2022-06", "2022-06", 54, "2022-06, deliveries are 54 times"),
-        ("TAG", "2022-07", "2022-12", 0.2, "2022-07 to 2022-12, deliveries are 0.2 times"),
-        ("TAG", "2021-08", "2022-12", 0.2, "2021-08 to 2022-12, deliveries are 0.2 times"),
-        ("TBG", "2022-12", "2022-12", 1.2, "2022-12, deliveries are 1.2 times"),
-        ("TBG", "2021-01", "2021-02", 3, "2021-01 to 2021-02, deliveries are 3 times"),
-        ("NTS", "2022-12", "2022-12", np.nan, "2022-12, it is absent"),
+        ("NTS", "2022-08", "2022-10", 0, "finding_zero"),
+        ("NTS", "2022-06", "2022-06", 54, "finding_level"),
+        ("TAG", "2022-07", "2022-12", 0.2, "finding_level"),
+        ("TAG", "2021-08", "2022-12", 0.2, "finding_level"),
+        ("TBG", "2022-12", "2022-12", 1.2, "finding_level"),
+        ("TBG", "2021-01", "2021-02", 3, "finding_level"),
+        ("NTS", "2022-12", "2022-12", np.nan, "finding_absent"),
     ],
 )
-def test_one_warning_names_the_operator_the_months_and_the_ratio(operator, first, last, factor, words):
+def test_one_warning_names_the_operator_the_months_and_the_ratio(operator, first, last, factor, finding):
     bad, gates, (warning,) = screen(spoilt(grid(), operator, first, last, factor))
     assert bad == months(operator, first, last)
     assert gates == RIGHT
-    assert warning.message.startswith(operator)
-    assert words in warning.message
+    assert told([warning], "months_set_aside") == [{"count": len(bad), "hub": operator}]
+    spell = f"{first}-01" if first == last else [f"{first}-01", f"{last}-01"]
+    assert told([warning], "bad_spell") == [{"months": [spell], "finding": finding}]
+    assert told([warning], finding) == [{"times": factor} if finding == "finding_level" else {}]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -122,9 +124,9 @@ def test_a_smaller_fault_in_entries_is_found_only_if_the_national_series_confirm
 def test_bad_days_are_left_out_of_a_month_that_is_kept(factor):
     bad, gates, (warning,) = screen(spoilt(grid(), "TAG", "2022-12-29", "2022-12-31", factor))
     assert (bad, gates) == (set(), RIGHT)
-    assert f"leave out 3 days, shown with the ratio to the month's median day: 2022-12-29 ({factor:g})" in (
-        warning.message
-    )
+    assert told([warning], "bad_day") == [
+        {"day": f"2022-12-{day}", "ratio": pytest.approx(factor)} for day in (29, 30, 31)
+    ]
 
 
 def test_the_national_series_tell_that_the_first_level_is_the_wrong_one():
@@ -182,7 +184,7 @@ def test_the_user_can_overrule_either_way():
     bad, gates, warnings = screen(flows, assumptions=ruled(*rows))
     assert bad == months("TBG", "2022-11", "2022-12")
     assert gates["TAG"] == 5
-    assert "flow_periods sets it aside" in said(warnings)
+    assert told(warnings, "finding_overruled")
     with pytest.raises(InputError, match="Did you mean 'TAG'"):
         screen(flows, assumptions=ruled(("TAGG", "2022-01-01", None, "keep")))
 
@@ -211,3 +213,9 @@ def test_opposite_faults_in_two_operators_do_not_pass_for_a_change_in_sales():
     flows = spoilt(spoilt(grid(), "TAG", "2021-08", "2022-06", 0.5), "NTS", "2022-01", "2022-03", 1.4)
     wrong = months("TAG", "2021-08", "2022-06") | months("NTS", "2022-01", "2022-03")
     assert screen(flows, national())[0] == wrong
+
+
+def test_the_days_that_count_as_holidays_are_an_assumption():
+    flows = spoilt(grid(), "TAG", "2021-12-10", "2021-12-31", 0.6)
+    assert screen(flows)[0] == {("TAG", "2021-12")}
+    assert not screen(flows, assumptions=ASSUMED.with_numbers({"holidays_first_day": 10}, "the test"))[0]

@@ -8,7 +8,7 @@ import shapely
 from pipeline.brazil.network.geography import network_points, node
 from pipeline.brazil.stages import STAGES
 from pipeline.io.parquet import write_parquet
-from tests.estimated import ASSUMED, estimated, said
+from tests.estimated import ASSUMED, estimated, told
 
 
 def graph(lines):
@@ -45,7 +45,7 @@ def test_a_point_falls_back_from_its_line_to_its_town_to_its_state():
         "Ittu": "line",
         "Atlantis": "state",
     }
-    assert "'Ittu' (SP) is taken as" in said(notes)
+    assert {"town": "'Ittu' (SP)", "name": "itu"} in told(notes, "town_respelt")
     line = tables["network_lines"].set_index("line").geometry[sited["line"].max()]
     assert line.distance(sited.set_index("point_code").geometry["ITÚ"]) < 0.01
     unjoined, _ = network_points({**given, "network_lines": tables["network_lines"].head(0)}, ASSUMED)

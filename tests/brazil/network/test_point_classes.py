@@ -7,7 +7,7 @@ from pipeline.brazil.network.balance import STAGE as BALANCE
 from pipeline.brazil.network.balance import hub_balance, net_flow
 from pipeline.brazil.network.history import by_month
 from pipeline.errors import InputError
-from tests.estimated import ASSUMED, estimated, observed_flows, point, said
+from tests.estimated import ASSUMED, estimated, observed_flows, point, told
 
 DISPATCH = [4, 4, 0, 0, 0, 0, 0, 0, 4, 4, 4, 4]
 
@@ -39,7 +39,7 @@ def grid(*more):
 def network(flows, assumptions=ASSUMED):
     tables, notes = observed_flows({"pipeline_flows": flows}, assumptions)
     tables["hub_balance"], own = hub_balance(tables, assumptions)
-    return tables, said(note for note in notes + own if note.level == "warning")
+    return tables, [note for note in notes + own if note.level == "warning"]
 
 
 def with_rows(table, *rows):
@@ -74,7 +74,9 @@ def test_an_unbalanced_hub_fails_its_check():
     offenders = BALANCE.checks[0].offenders(tables["hub_balance"], ASSUMED)
     assert len(offenders) == 12
     assert "TAG 2021-01: entries less exits are -2.00" in offenders[0]
-    assert "TAG does not balance in 12 of 12 months" in warnings
+    assert told(warnings, "hub_does_not_balance") == [
+        {"hub": "TAG", "off": 12, "all": 12, "months": [["2021-01-01", "2021-12-01"]]}
+    ]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,10 @@ def test_a_doubtful_point_is_kept_and_reported(extra, point_class, doubt):
     tables, warnings = network(grid(point("NTS", "exit", "UTE Y", DISPATCH), extra))
     assert row(tables, name)["point_class"] == point_class
     assert doubt in row(tables, name)["doubt"]
-    assert f"'{name}'" in warnings
+    (warning,) = (
+        one for one in warnings if one.code == "doubtful_point" and one.text.values["point"] == name
+    )
+    assert warning.text.values["doubt"].code.startswith("doubt_") and doubt in warning.message
     assert pd.isna(row(tables, "UTE Y")["doubt"])
 
 
@@ -109,7 +114,8 @@ def test_an_override_by_code_or_name_settles_a_point_and_can_share_it(named):
 
 def test_a_misspelt_override_gets_a_suggestion():
     _, warnings = network(grid(), with_rows("point_overrides", {"point": "Suzanno", "point_class": "other"}))
-    assert "Did you mean 'Suzano'?" in warnings
+    assert told(warnings, "override_names_no_point") == [{"name": "Suzanno", "hint": "did_you_mean"}]
+    assert told(warnings, "did_you_mean") == [{"name": "Suzano"}]
 
 
 def test_faulty_rules_are_all_listed():
@@ -131,8 +137,8 @@ def test_suspect_days_and_missing_months_are_not_read_as_gas_or_as_zero():
         flows[~(suzano & (month == 5)) & ~((flows["operator"] == "TBG") & (month == 12))]
     )
     assert by_month(tables["agent_flows"], "ldc", "agent")["comgas"].tolist() == [10] * 12
-    assert "'Suzano' (NTS Suzano) has no usable day in 2021-05" in warnings
-    assert "In 2021-12, it is absent" in warnings
+    assert told(warnings, "point_has_gaps") == [{"point": "'Suzano' (NTS Suzano)", "months": ["2021-05-01"]}]
+    assert told(warnings, "bad_spell") == [{"months": ["2021-12-01"], "finding": "finding_absent"}]
 
 
 def test_flows_without_a_hub_are_refused():

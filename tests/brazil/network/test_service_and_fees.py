@@ -9,19 +9,19 @@ import pytest
 from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.network.balance import hub_fuel, net_flow
 from pipeline.brazil.network.history import by_month
-from pipeline.brazil.network.service import facility_service, months_in_service, with_service_dates
+from pipeline.brazil.network.service import facility_service, in_service, with_service_dates
 from pipeline.brazil.network.tariffs import Fees, network_fees
 from pipeline.brazil.stages import run_stages
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
 from tests.brazil.network.test_point_classes import grid, network, with_rows
-from tests.estimated import ASSUMED, estimated, point, required, said, tidy
+from tests.estimated import ASSUMED, estimated, point, required, tidy, told
 
 
 def service(*more, assumptions=ASSUMED):
     tables, _ = network(grid(*more), assumptions)
     tables["facility_service"], notes = facility_service(tables, assumptions)
-    return tables, tables["facility_service"].set_index("facility"), said(notes)
+    return tables, tables["facility_service"].set_index("facility"), notes
 
 
 @pytest.mark.parametrize("name", ["Itaboraí", "Interconexão Itaboraí (UPGN >> GASIG)"])
@@ -50,7 +50,7 @@ def test_the_points_that_are_new_since_2022_are_classed(name):
     assert list(by_month(flows, "thermal", "agent")) == ["UTE Porto de Sergipe I"]
     assert (net_flow(flows, "NTS", "TAG", ASSUMED) == 4).all()
     assert (tables["hub_balance"].query("hub != 'TBG'")["meter_gap_mcmd"] == 0).all()
-    assert "is kept as" not in warnings
+    assert not told(warnings, "doubtful_point")
 
 
 def test_a_plant_opens_with_its_gas_and_a_terminal_closes_when_it_leaves_the_files():
@@ -61,8 +61,8 @@ def test_a_plant_opens_with_its_gas_and_a_terminal_closes_when_it_leaves_the_fil
     )
     assert dates["opens"].dropna().to_dict() == {"Itaboraí": pd.Timestamp("2021-10")}
     assert dates["closes"].dropna().to_dict() == {"LNG Pecém": pd.Timestamp("2021-03")}
-    assert "LNG Pecém has no point in the flow files after 2021-03" in notes
-    assert len(months_in_service(tables, "Itaboraí", pd.date_range("2021-01", periods=12, freq="MS"))) == 3
+    assert told(notes, "facility_leaves_files") == [{"facility": "LNG Pecém", "month": "2021-03-01"}]
+    assert in_service(["Itaboraí"], tables, pd.date_range("2021-01", periods=12, freq="MS")).sum() == 3
 
 
 def test_a_shut_facility_stays_in_the_market_with_no_capacity():
@@ -82,7 +82,8 @@ def test_a_closing_date_that_the_meters_contradict_gets_a_warning():
         assumptions=replace(ASSUMED, tables={**ASSUMED.tables, "facilities": facilities})
     )
     assert pd.isna(dates.at["Bolivia", "closes"])
-    assert "closes Bolivia in 2021-06, but it gave gas in 2021-12" in notes
+    assert told(notes, "listed_date_contradicted") == [{"date": "listed_closing", "month": "2021-12-01"}]
+    assert told(notes, "listed_closing") == [{"facility": "Bolivia", "month": "2021-06-01"}]
 
 
 @pytest.mark.parametrize(
@@ -101,14 +102,15 @@ def test_only_a_small_positive_residual_is_fuel(extra, fuel):
 def test_tbgs_missing_meter_is_not_fuel(real_raw):
     tables, notes = estimated(real_raw)
     assert hub_fuel(tables, ASSUMED)["TBG"] < 0.46
-    assert "TBG does not balance in 21 of 24 months: 2021-01 to 2022-09" in said(notes)
+    off = {"hub": "TBG", "off": 21, "all": 24, "months": [["2021-01-01", "2022-09-01"]]}
+    assert off in told(notes, "hub_does_not_balance")
 
 
 def fees(assumptions):
     months = pd.date_range("2021-01", periods=12, freq="MS")
     tables = network(grid())[0] | {"exchange_rates": pd.DataFrame({"month": months, "brl_per_usd": 5.0})}
     table, notes = network_fees(tables, assumptions)
-    return Fees({"network_fees": table}), said(notes)
+    return Fees({"network_fees": table}), notes
 
 
 def test_fees_go_by_entry_state_and_link():
@@ -126,7 +128,7 @@ def test_a_flat_fee_replaces_its_hubs_published_ones_but_not_the_links():
 def test_a_misspelt_or_missing_fee_is_reported():
     row = {"hub": "NTS", "kind": "entry", "place": "Cabiunnas", "tariff_brl_mmbtu": 1.0}
     found, notes = fees(with_rows("tariffs", row))
-    assert "Did you mean 'Cabiúnas'?" in notes
+    assert told(notes, "did_you_mean") == [{"name": "Cabiúnas"}]
     with pytest.raises(InputError, match="no exit fee for GOM"):
         found.exit("GOM", "MT")
 

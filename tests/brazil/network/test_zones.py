@@ -13,7 +13,7 @@ from pipeline.brazil.network.zones import find_topology, network_zones, zone_lin
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
 from tests.brazil.network.test_point_classes import with_rows
-from tests.estimated import ASSUMED, estimated, said, solved
+from tests.estimated import ASSUMED, estimated, solved, told
 
 # Mean flows of 2022 in million m³/day, worked out apart from this code.
 BETWEEN_STATES = {
@@ -82,7 +82,7 @@ def test_capacities_are_marked_by_what_they_rest_on():
     mine = [{"origin": "tbg sp", "destination": end, "capacity_mcmd": 12.0} for end in ("TBG PR", "TBG PE")]
     own, notes = zone_links(tables, with_rows("zone_limits", *mine))
     assert own.set_index("link").at["TBG SP-TBG PR", "capacity_mcmd"] == 12
-    assert "no link inside a hub is 'tbg sp-TBG PE'" in said(notes)
+    assert [one["link"] for one in told(notes, "zone_limit_not_used")] == ["tbg sp-TBG PE"]
 
 
 @pytest.mark.parametrize("settings", ["", 'thermal_profile = "drought"\nrefineries = 5\nseed = 3'])

@@ -32,7 +32,7 @@ from pipeline.brazil.ingest.download.transfer import (
 )
 from pipeline.brazil.ingest.readers.anp_flows import day_columns
 from pipeline.errors import InputError
-from pipeline.io.date_forms import MONTH_NAMES
+from pipeline.io.dates import MONTH_NAMES
 from pipeline.io.decode import decode
 from pipeline.io.files import SHIPPED, atomic_write, sha256
 

@@ -16,7 +16,7 @@ from urllib.parse import unquote, urldefrag, urljoin, urlsplit
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.ingest.dataset import REVISION, revision
 from pipeline.errors import InputError
-from pipeline.io.periods import parse_period
+from pipeline.io.dates import parse_period
 from pipeline.io.settings import match_keys
 from pipeline.io.toml import read_toml
 

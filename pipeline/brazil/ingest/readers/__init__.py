@@ -1,1 +1,1 @@
-"""One module for each publisher's data set: its raw layout in, a tidy table out."""
+"""The readers of the publishers' data sets: a raw layout in, a tidy table out."""

@@ -5,14 +5,15 @@ from functools import partial
 
 import pandas as pd
 
-from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge_as, some
+from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, some
 from pipeline.brazil.ingest.fields import choose, columns, months, respell, states, unmarked
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.cells import as_text
-from pipeline.io.header import Sheet
 from pipeline.io.read import check_headings
-from pipeline.names import counted, normalize_name
+from pipeline.io.sheet import Sheet
+from pipeline.messages import Message, say, say_count
+from pipeline.names import normalize_name
 from pipeline.schemas.schema import Column
 from pipeline.schemas.units import M3_PER_MMBTU
 
@@ -65,13 +66,28 @@ def _published_gas(sheet: Sheet, wanted: dict[str, str], log: Log) -> pd.DataFra
     other_products = [name for name in product.unique() if normalize_name(name) != "gas natural"]
     if other_products:
         is_other = product.isin(other_products)
-        log.warn(f"{sheet.label}: left out {counted(is_other.sum(), 'row')} of {some(other_products)}.")
+        message = say_count(
+            "other_products",
+            "{file}: left out {count:,} row of {products}.",
+            "{file}: left out {count:,} rows of {products}.",
+            is_other.sum(),
+            file=sheet.place,
+            products=some(other_products),
+        )
+        log.warn(message)
         rows = rows[~is_other]
     last_published = rows["month"][rows["volume"].fillna(0) != 0].max()
     unpublished = rows["month"] > last_published
     if unpublished.any():
         first = rows["month"][unpublished].min()
-        log.info(f"{sheet.label}: from {first:%Y-%m} all is 0, so not yet published.")
+        log.info(
+            say(
+                "unpublished_months",
+                "{file}: from {month} all is 0, so not yet published.",
+                file=sheet.place,
+                month=first,
+            )
+        )
         rows = rows[~unpublished]
     return rows.assign(volume_mcmd=rows["volume"] / 1000 / rows["month"].dt.days_in_month)
 
@@ -80,7 +96,14 @@ def read_production(quantity: str, sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read the column headed `quantity`, by month, state, and onshore or offshore."""
     rows = _published_gas(sheet, {**_WHERE, quantity: "volume:volume"}, log).drop(columns="volume")
     if negative := (rows["volume_mcmd"] < 0).sum():
-        log.info(f"{sheet.label}: {negative:,} rows are negative, and were kept as published.")
+        log.info(
+            say(
+                "negative_production",
+                "{file}: {rows:,} rows are negative, and were kept as published.",
+                file=sheet.place,
+                rows=negative,
+            )
+        )
     location = choose(sheet, rows["location"], {"TERRA": "onshore", "MAR": "offshore"})
     return rows.assign(state=states(sheet, rows["state"]), location=location)
 
@@ -94,7 +117,7 @@ def read_imports(sheet: Sheet, log: Log) -> pd.DataFrame:
     return rows
 
 
-def _production(name: str, description: str, quantity: str) -> Dataset:
+def _production(name: str, description: Message, quantity: str) -> Dataset:
     layout = Layout((*_WHEN, *_WHERE, quantity), partial(read_production, quantity), has_siblings=True)
     return Dataset(BY_NAME[name], "ANP", description, (layout,), typical={"volume_mcmd": 1})
 
@@ -152,7 +175,7 @@ def read_stacked_wells(sheet: Sheet, log: Log) -> pd.DataFrame:
 
 def combine_wells(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     """Count each well once, and sum the wells of each field."""
-    wells = merge_as(_WELLS, parts, log)
+    wells = merge(_WELLS, parts, log)
     wells = wells.assign(**{name: respell(wells[name]) for name in ("basin", "field", "operator")})
     return wells.groupby(list(_FIELDS.key), as_index=False)[["gross_mcmd", "royalty_mcmd"]].sum()
 
@@ -196,7 +219,7 @@ DATASETS = (
     Dataset(
         BY_NAME["sale_prices"],
         "ANP",
-        "prices of sales to distributors and free consumers",
+        say("data_sale_prices", "prices of sales to distributors and free consumers"),
         (Layout(tuple(_SALES), read_sales),),
         required=True,
         typical={"price_brl_mmbtu": 50, "volume_mcmd": 8},
@@ -204,31 +227,39 @@ DATASETS = (
     Dataset(
         BY_NAME["basin_prices"],
         "ANP",
-        "prices of sales between producers",
+        say("data_basin_prices", "prices of sales between producers"),
         (Layout(tuple(_BASINS), read_basins),),
         typical={"price_brl_mmbtu": 20, "volume_mcmd": 3},
     ),
-    _production("gross_production", "gas production by state", "producao"),
-    _production("available_production", "available gas by state", "disponivel"),
+    _production("gross_production", say("data_gross_production", "gas production by state"), "producao"),
+    _production(
+        "available_production", say("data_available_production", "available gas by state"), "disponivel"
+    ),
     Dataset(
         BY_NAME["gas_imports"],
         "ANP",
-        "gas imports and their cost",
+        say("data_gas_imports", "gas imports and their cost"),
         (Layout((*_WHEN, *_IMPORTS), read_imports),),
         typical={"volume_mcmd": 25, "cost_usd_mmbtu": 6},
     ),
-    Dataset(_FIELDS, "ANP", "production by well", _WELL_LAYOUTS, combine=combine_wells),
+    Dataset(
+        _FIELDS,
+        "ANP",
+        say("data_field_production", "production by well"),
+        _WELL_LAYOUTS,
+        combine=combine_wells,
+    ),
     Dataset(
         BY_NAME["processing_capacity"],
         "ANP",
-        "gas processing capacity (yearbook table 2.33)",
+        say("data_processing_capacity", "gas processing capacity (yearbook table 2.33)"),
         (Layout(tuple(_CAPACITY), read_capacity, has_siblings=True),),
         typical={"capacity_mcmd": 4},
     ),
     Dataset(
         BY_NAME["reference_prices"],
         "ANP",
-        "reference prices of gas (yearbook table 2.27)",
+        say("data_reference_prices", "reference prices of gas (yearbook table 2.27)"),
         (Layout(tuple(_REFERENCE_PRICES), read_reference_prices, has_siblings=True),),
         typical={"price_usd_mmbtu": 5},
     ),

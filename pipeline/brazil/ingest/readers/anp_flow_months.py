@@ -25,7 +25,8 @@ from pipeline.brazil.ingest.dataset import (
 from pipeline.brazil.ingest.readers.anp_flows import POINT_HEADINGS, SPOILT, VARIABLE, read_flows
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.names import counted, normalize_name
+from pipeline.messages import Message, say, say_count
+from pipeline.names import normalize_name
 
 _POINT = ["point_code", "direction"]
 _LABELS = ["operator", "point", "pipeline", "municipality", "state"]
@@ -40,7 +41,7 @@ _SHIFT = 5  # an operator's month has shifted if its median point is this many t
 _STEADY = 5  # a steady point's highest month is within this many times its lowest
 
 
-class _Point(NamedTuple):
+class _ListedPoint(NamedTuple):
     name: str
     operator: str
     direction: str
@@ -49,7 +50,7 @@ class _Point(NamedTuple):
 def combine(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     """Join the files into one table by date and point, in which each point has its latest labels."""
     months = _one_file_a_month(_mend_codes(parts, log), log)
-    note_gaps(list(months), "ANP's flow files", log)
+    note_gaps(list(months), say("anp_flow_files", "ANP's flow files"), log)
     _check_whole(months, log)
     flows = pd.concat([part.frame for part in months.values()], ignore_index=True)
     codes, directions = (pd.factorize(flows[name], sort=True)[0] for name in _POINT)
@@ -97,11 +98,14 @@ def _with_known_codes(
         codes = known[normalize_name(name), direction]
         code = next(iter(codes)) if len(codes) == 1 else name
         frame.loc[(frame["point_code"] == stand_in) & (frame["direction"] == direction), "point_code"] = code
-        log.warn(
-            f"{part.label}: the code of {name} is blank or rounded by a spreadsheet. Used '{code}'.",
-            effect=0.001 if len(codes) == 1 else 0.01,
-            topic="spoilt point codes",
+        message = say(
+            "spoilt_point_code",
+            "{file}: the code of {point} is blank or rounded by a spreadsheet. Used '{used}'.",
+            file=part.place,
+            point=name,
+            used=code,
         )
+        log.warn(message, 0.001 if len(codes) == 1 else 0.01, "spoilt point codes")
     frame["flow_mcmd"] = frame.groupby(["date", *_POINT])["flow_mcmd"].transform("sum")
     return replace(part, frame=frame.drop_duplicates(["date", *_POINT]))
 
@@ -125,10 +129,17 @@ def _one_file_a_month(parts: list[Part], log: Log) -> dict[np.datetime64, Part]:
         chosen[month], *others = sorted(editions[month], key=lambda part: -revision(part.label))
         kept = chosen[month].label
         for other in others:
+            names = {"kept": chosen[month].place, "other": other.place, "month": month.item()}
             if revision(other.label) < revision(kept):
-                log.info(f"{kept} is a revision, and replaces {other.label} for {month}.")
+                log.info(
+                    say("revised_month", "{kept} is a revision, and replaces {other} for {month}.", **names)
+                )
             elif _same_flows(chosen[month].frame, other.frame):
-                log.info(f"{other.label} repeats {kept} for {month}, and was counted once.")
+                log.info(
+                    say(
+                        "repeated_month", "{other} repeats {kept} for {month}, and was counted once.", **names
+                    )
+                )
             else:
                 raise InputError(
                     f"{kept} and {other.label} are two files for one month, {month}, and they differ. "
@@ -149,47 +160,60 @@ def _check_whole(months: dict[np.datetime64, Part], log: Log) -> None:
         around = [listed[near] for near in (month - 1, month + 1) if near in listed]
         if around:
             usual = {code: point for code, point in around[0].items() if code in around[-1]}
-            _report_absent(part.label, month, listed[month], usual, log)
+            _report_absent(part.place, month, listed[month], usual, log)
 
 
-def _points_of(flows: pd.DataFrame) -> dict[str, _Point]:
+def _points_of(flows: pd.DataFrame) -> dict[str, _ListedPoint]:
     """Return a month's points by their codes, in the order of its file."""
     first_rows = np.flatnonzero(~flows.index.duplicated())  # a point's days share the number of its first row
     names = ("point_code", "point", "operator", "direction")
     codes, *fields = (flows[name].array.take(first_rows).to_numpy() for name in names)
-    return dict(zip(codes, map(_Point, *fields), strict=True))
+    return dict(zip(codes, map(_ListedPoint, *fields), strict=True))
 
 
 def _report_absent(
-    label: str, month: np.datetime64, present: dict[str, _Point], usual: dict[str, _Point], log: Log
+    file: Message | str,
+    month: np.datetime64,
+    present: dict[str, _ListedPoint],
+    usual: dict[str, _ListedPoint],
+    log: Log,
 ) -> None:
     """Warn of absent operators and points. Refuse a file that lacks its last rows, since it is cut off."""
     absent = {code: point for code, point in usual.items() if code not in present}
     operators = {point.operator for point in present.values()}
     for operator in sorted({point.operator for point in absent.values()} - operators):
         count = sum(point.operator == operator for point in absent.values())
-        log.warn(
-            f"{label} has no rows of {operator} for {month}, though the months beside it have. They were "
+        message = say(
+            "absent_operator",
+            "{file} has no rows of {operator} for {month}, though the months beside it have. They were "
             "not filled in. If the file is cut off, get it again.",
-            effect=0.1 * count / len(usual),
-            topic=f"{operator} absent from flow files",
+            file=file,
+            operator=operator,
+            month=month.item(),
         )
+        log.warn(message, 0.1 * count / len(usual), f"{operator} absent from flow files")
     names = sorted(point.name for point in absent.values() if point.operator in operators)
     if not names:
         return
-    message = f"{label} lacks {counted(len(names), 'point')} of the months beside it: {some(names)}."
+    lacks = say_count(
+        "file_lacks_points",
+        "{file} lacks {count:,} point of the months beside it: {points}.",
+        "{file} lacks {count:,} points of the months beside it: {points}.",
+        len(names),
+        file=file,
+        points=some(names),
+    )
     # An operator that reports no deliveries at all has a bad month, which is judged with the network.
     reported = {(point.operator, point.direction) for point in present.values()}
     partial = any((point.operator, point.direction) in reported for point in absent.values())
     last_points = list(usual)[-len(absent) :]
     at_the_end = sum(code in absent for code in last_points) >= _TAIL_SHARE * len(absent)
     if partial and at_the_end and len(absent) > max(_CUT_SHARE * len(usual), 2):
-        raise InputError(f"{message} It looks cut off. Get it again, or remove it.")
-    log.warn(
-        f"{message} They were not filled in. If the file is cut off, get it again.",
-        effect=0.1 * len(names) / len(usual),
-        topic="points absent from flow files",
+        raise InputError(f"{lacks} It looks cut off. Get it again, or remove it.")
+    message = say(
+        "absent_points", "{lacks} They were not filled in. If the file is cut off, get it again.", lacks=lacks
     )
+    log.warn(message, 0.1 * len(names) / len(usual), "points absent from flow files")
 
 
 # Flags on days that are negative, spike, or are about a thousand times off
@@ -213,9 +237,14 @@ def flag_suspect_days(flows: pd.DataFrame, point_of_row: np.ndarray, log: Log) -
     off_scale = (in_other_unit | (~spike & (flow > _MOST_MCMD))) & ~shifted.to_numpy()[month_of_row]
     slip = off_scale | (spike & (flow > SLIP * history))
 
-    _warn(flows[slip], "about a thousand times off, a likely unit slip", 0.5, log)
-    _warn(flows[spike & ~slip], "far above the point's other days", 0.002, log)
-    _warn(flows[flow < 0], "negative", 0.002, log)
+    suspicions = (
+        (slip, say("flows_slipped", "about a thousand times off, a likely unit slip"), 0.5),
+        (spike & ~slip, say("flows_spike", "far above the point's other days"), 0.002),
+        (flow < 0, say("flows_negative", "negative"), 0.002),
+    )
+    for rows, suspicion, effect in suspicions:
+        if rows.any():
+            log.warn(_suspect_days(flows[rows], suspicion), effect)
     return slip | spike | (flow < 0)
 
 
@@ -270,19 +299,30 @@ def _in_other_unit(months: pd.DataFrame) -> pd.Series:
     return steady & (level > 0) & ((level > 2 * SLIP * highest) | (months["highest"] < lowest / SLIP))
 
 
-def _warn(flows: pd.DataFrame, what: str, effect: float, log: Log) -> None:
-    if len(flows):
-        days = some(f"{row.point} on {row.date:%Y-%m-%d} ({row.flow_mcmd:.4g})" for row in flows.itertuples())
-        log.warn(
-            f"Daily flows are {what}: {days}. They are kept as published and flagged as suspect.", effect
+def _suspect_days(flows: pd.DataFrame, suspicion: Message) -> Message:
+    days = some(
+        say(
+            "point_on_day",
+            "{point} on {day:day} ({flow:.4g})",
+            point=row.point,
+            day=row.date,
+            flow=row.flow_mcmd,
         )
+        for row in flows.itertuples()
+    )
+    return say(
+        "suspect_flows",
+        "Daily flows are {suspicion}: {days}. They are kept as published and flagged as suspect.",
+        suspicion=suspicion,
+        days=days,
+    )
 
 
 DATASETS = (
     Dataset(
         BY_NAME["pipeline_flows"],
         "ANP",
-        "daily flows at transport points",
+        say("data_pipeline_flows", "daily flows at transport points"),
         (Layout((*POINT_HEADINGS, VARIABLE), read_flows),),
         required=True,
         typical={"flow_mcmd": 0.3},

@@ -13,24 +13,24 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Log, some
 from pipeline.brazil.ingest.fields import choose, columns, label_key, operator_code, state_code
 from pipeline.errors import InputError, listing
-from pipeline.io.body import Distinct
 from pipeline.io.cells import CellFaults, as_text, text_array
-from pipeline.io.date_forms import read_period
-from pipeline.io.date_order import date_order
+from pipeline.io.dates import date_order, read_period
 from pipeline.io.grid import header_key
-from pipeline.io.header import Sheet
-from pipeline.io.number_arrays import (
+from pipeline.io.numbers import (
     COMMA,
     FORMULA_ERROR,
     OTHER_TEXT,
     POINT,
     Readings,
+    is_dash,
     marks_among,
+    read_number,
     usual_marks,
+    why_unread,
 )
-from pipeline.io.numbers import is_dash, read_number, why_unread
 from pipeline.io.read import check_headings
-from pipeline.names import counted
+from pipeline.io.sheet import Distinct, Sheet
+from pipeline.messages import say, say_count
 
 POINT_HEADINGS = {
     "nome_instalacao_gasoduto": "point",
@@ -151,15 +151,25 @@ def day_columns(sheet: Sheet, log: Log) -> dict[int, date]:
     for place in unnamed:
         if day := _day_by_position(place, days):
             days[place] = day
-            log.info(f"{sheet.label}: column {place + 1} has no heading. By its position it is {day}.")
-        elif place > min(days) and _holds_values(sheet, place):
-            log.warn(
-                f"{sheet.label}: column {place + 1} has no heading and stands for no day of the month, "
-                "so its values were not used.",
-                effect=0.001,
-                topic="unnamed flow columns",
+            log.info(
+                say(
+                    "day_by_position",
+                    "{file}: column {column} has no heading. By its position it is {day:day}.",
+                    file=sheet.place,
+                    column=place + 1,
+                    day=day,
+                )
             )
-    _note_missing_days(sheet.label, list(days.values()), log)
+        elif place > min(days) and _holds_values(sheet, place):
+            message = say(
+                "unnamed_flow_column",
+                "{file}: column {column} has no heading and stands for no day of the month, "
+                "so its values were not used.",
+                file=sheet.place,
+                column=place + 1,
+            )
+            log.warn(message, 0.001, "unnamed flow columns")
+    _note_missing_days(sheet, list(days.values()), log)
     return dict(sorted(days.items()))
 
 
@@ -167,7 +177,7 @@ def _dated_columns(sheet: Sheet, log: Log) -> dict[int, date]:
     headings = {place: sheet.header[place] for place, key in enumerate(sheet.keys) if re.search(r"\d", key)}
     month_first = date_order(headings.values(), "day").month_first
     days = {place: day for place, heading in headings.items() if (day := read_period(heading, month_first))}
-    days = _unswapped(sheet.label, days, log)
+    days = _unswapped(sheet, days, log)
     if not days or len(set(days.values())) < len(days):
         raise InputError(
             f"{sheet.label}: needs one column for each day, headed as 31/01/2022. Mend the header."
@@ -180,7 +190,7 @@ def _dated_columns(sheet: Sheet, log: Log) -> dict[int, date]:
     return days
 
 
-def _unswapped(label: str, days: dict[int, date], log: Log) -> dict[int, date]:
+def _unswapped(sheet: Sheet, days: dict[int, date], log: Log) -> dict[int, date]:
     """Put right the headings in which a spreadsheet set to another country has swapped day and month."""
     restored = {
         place: day.replace(month=day.day, day=day.month) if day.day <= 12 else day
@@ -191,15 +201,18 @@ def _unswapped(label: str, days: dict[int, date], log: Log) -> dict[int, date]:
     swapped = sum(days[place] != restored[place] for place in days)
     if list(restored.values()) != sorted(restored.values()):
         raise InputError(
-            f"{label}: a spreadsheet seems to have swapped day and month in some headings. Use the file as "
-            "ANP publishes it, or head the columns as 2022-01-31."
+            f"{sheet.label}: a spreadsheet seems to have swapped day and month in some headings. "
+            "Use the file as ANP publishes it, or head the columns as 2022-01-31."
         )
-    log.warn(
-        f"{label}: day and month were swapped in {swapped} headings, as Excel does when set to another "
-        f"country. They were read as days of {min(restored.values()):%Y-%m}.",
-        effect=0.001,
-        topic="swapped flow headings",
+    message = say(
+        "swapped_flow_headings",
+        "{file}: day and month were swapped in {headings} headings, as Excel does when set to another "
+        "country. They were read as days of {month}.",
+        file=sheet.place,
+        headings=swapped,
+        month=min(restored.values()),
     )
+    log.warn(message, 0.001, "swapped flow headings")
     return restored
 
 
@@ -230,16 +243,18 @@ def _holds_values(sheet: Sheet, place: int) -> bool:
     return False
 
 
-def _note_missing_days(label: str, days: list[date], log: Log) -> None:
+def _note_missing_days(sheet: Sheet, days: list[date], log: Log) -> None:
     present = np.array(days, dtype="datetime64[D]")
     months = np.unique(present.astype("datetime64[M]"))
     expected = np.concatenate([np.arange(month, month + 1, dtype="datetime64[D]") for month in months])
     if len(absent := np.setdiff1d(expected, present)):
-        log.warn(
-            f"{label} has no column for {some(absent)}. These days are missing, and were not filled in.",
-            effect=0.02 * len(absent) / len(expected),
-            topic="missing flow days",
+        message = say(
+            "missing_flow_days",
+            "{file} has no column for {days}. These days are missing, and were not filled in.",
+            file=sheet.place,
+            days=some(say("flow_day", "{day:day}", day=day) for day in absent.tolist()),
         )
+        log.warn(message, 0.02 * len(absent) / len(expected), "missing flow days")
 
 
 # The volumes, which each operator writes in its own way
@@ -257,7 +272,15 @@ def read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
     by_column = sheet.body.readings(day_columns)
     readings = Readings(*(field.reshape(len(day_columns), len(sheet)).T for field in by_column))
     if dash_count := readings.zero_dashes():
-        log.info(f"{sheet.label}: read a dash as zero in {counted(dash_count, 'cell')}.")
+        log.info(
+            say_count(
+                "flow_dashes",
+                "{file}: read a dash as zero in {count:,} cell.",
+                "{file}: read a dash as zero in {count:,} cells.",
+                dash_count,
+                file=sheet.place,
+            )
+        )
     values, ambiguous = readings.given(_decimal_marks(readings, sheet.separator))
     unread = (readings.fault == OTHER_TEXT) | ambiguous | np.isinf(values)
     faults = CellFaults(sheet)
@@ -267,12 +290,17 @@ def read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
 
     unknown = readings.fault == FORMULA_ERROR
     if unknown.any():
-        log.warn(
-            f"{sheet.label}, rows {some(sheet.numbers[unknown.any(axis=1)])}: an error such as #N/D stands "
-            f"in {counted(unknown.sum(), 'cell')}. Those days are left out for those points.",
-            effect=0.02 * unknown.mean(),
-            topic="flows that show an error",
+        message = say_count(
+            "flow_cell_errors",
+            "{file}, rows {rows}: an error such as #N/D stands in {count:,} cell. "
+            "That day is left out for that point.",
+            "{file}, rows {rows}: an error such as #N/D stands in {count:,} cells. "
+            "Those days are left out for those points.",
+            unknown.sum(),
+            file=sheet.place,
+            rows=some(sheet.numbers[unknown.any(axis=1)]),
         )
+        log.warn(message, 0.02 * unknown.mean(), "flows that show an error")
     return Volumes(values, unknown)
 
 
@@ -308,7 +336,7 @@ def read_flows(sheet: Sheet, log: Log) -> pd.DataFrame:
     contract_of_row, _ = group_rows(point_of_row, shippers.codes, _names(realised, _CONTRACT).codes)
     volumes.values[_repeated_rows(realised, contract_of_row, volumes.values, log)] = np.nan
 
-    totals = _point_totals(sheet.label, points, point_of_row, volumes, log)
+    totals = _point_totals(sheet, points, point_of_row, volumes, log)
     largest = _largest_shippers(point_of_row, shippers.codes, volumes.values)
     point, day = np.nonzero(~np.isnan(totals))
     flows = totals[point, day]
@@ -356,11 +384,13 @@ def _realised_rows(sheet: Sheet, log: Log) -> Sheet:
         )
     is_metered = np.bincount(place_of_row[keep], minlength=len(places)) > 0
     if unmetered := sorted(filter(None, places[~is_metered])):
-        log.warn(
-            f"{sheet.label} gives no realised volume for {some(unmetered)}. It may be cut off.",
-            effect=0.01,
-            topic="points with no realised volume",
+        message = say(
+            "no_realised_volume",
+            "{file} gives no realised volume for {points}. It may be cut off.",
+            file=sheet.place,
+            points=some(unmetered),
         )
+        log.warn(message, 0.01, "points with no realised volume")
     return sheet.where(keep)
 
 
@@ -384,19 +414,26 @@ def _repeated_rows(sheet: Sheet, contract_of_row: np.ndarray, volumes: np.ndarra
         same_volumes[row] = fingerprint in earlier
         earlier.add(fingerprint)
     outcomes = {
-        "the same volumes, counted once": same_volumes,
-        "other volumes, added up": same_contract & ~same_volumes,
+        say("same_volumes", "the same volumes, counted once"): same_volumes,
+        say("other_volumes", "other volumes, added up"): same_contract & ~same_volumes,
     }
     for outcome, is_case in outcomes.items():
         rows = [row for row in np.flatnonzero(is_case) if np.nan_to_num(volumes[row]).any()]
         if rows:
             names = sheet.cells("nome_instalacao_gasoduto")
-            found = some(f"row {sheet.numbers[row]} ({as_text(names[row])})" for row in rows)
-            log.warn(
-                f"{sheet.label}: a shipper's contract is listed twice with {outcome}: {found}.",
-                effect=0.1 * np.nansum(np.abs(volumes[rows])) / np.nansum(np.abs(volumes)),
-                topic="contracts listed twice",
+            found = some(
+                say("row_of_point", "row {row} ({point})", row=sheet.numbers[row], point=as_text(names[row]))
+                for row in rows
             )
+            message = say(
+                "contract_listed_twice",
+                "{file}: a shipper's contract is listed twice with {outcome}: {rows}.",
+                file=sheet.place,
+                outcome=outcome,
+                rows=found,
+            )
+            share = np.nansum(np.abs(volumes[rows])) / np.nansum(np.abs(volumes))
+            log.warn(message, 0.1 * share, "contracts listed twice")
     return same_volumes
 
 
@@ -408,7 +445,7 @@ def _sum_rows(group_of_row: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _point_totals(
-    label: str, points: list[Point], point_of_row: np.ndarray, volumes: Volumes, log: Log
+    sheet: Sheet, points: list[Point], point_of_row: np.ndarray, volumes: Volumes, log: Log
 ) -> np.ndarray:
     """Return points by days. A day is NaN if every shipper's cell is blank, or any one's is unknown."""
     is_filled = ~np.isnan(volumes.values)
@@ -417,11 +454,14 @@ def _point_totals(
     blank = (_sum_rows(point_of_row, is_filled) == 0) & ~unknown
     if blank.any():
         names = some(points[place].point for place in np.flatnonzero(blank.any(axis=1)))
-        log.warn(
-            f"{label}: {blank.sum():,} point-days are blank for every shipper, so left out, at {names}.",
-            effect=0.02 * blank.mean(),
-            topic="blank flows",
+        message = say(
+            "blank_flows",
+            "{file}: {days:,} point-days are blank for every shipper, so left out, at {points}.",
+            file=sheet.place,
+            days=blank.sum(),
+            points=names,
         )
+        log.warn(message, 0.02 * blank.mean(), "blank flows")
     return np.where(blank | unknown, np.nan, totals)
 
 

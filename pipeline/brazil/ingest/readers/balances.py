@@ -12,8 +12,9 @@ from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, some
 from pipeline.brazil.ingest.fields import columns
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.io.header import Sheet
 from pipeline.io.read import unused_columns
+from pipeline.io.sheet import Sheet
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 
 LDCS = (
@@ -42,14 +43,25 @@ def read_demand(sheet: Sheet, log: Log) -> pd.DataFrame:
         log.warn(sentence, effect=0.01, topic="unknown distributors")
     gap = (wide[present].sum(axis=1) / wide["total"] - 1).abs()
     if len(off := wide.index[gap > _ROUNDING]):
-        log.warn(f"{sheet.label}, rows {some(off)}: the distributors do not add up to 'total'.", gap.max())
+        message = say(
+            "ldcs_miss_total",
+            "{file}, rows {rows}: the distributors do not add up to 'total'.",
+            file=sheet.place,
+            rows=some(off),
+        )
+        log.warn(message, gap.max())
     rows = wide.melt("month", present, var_name="ldc", value_name="demand_mcmd", ignore_index=False)
     if len(blank := rows[rows["demand_mcmd"].isna()]):
-        cells = some(f"{row.ldc} in row {row.Index}" for row in blank.itertuples())
-        log.warn(
-            f"{sheet.label}: demand is blank for {cells}. These are left out, not zero.",
-            len(blank) / len(rows),
+        cells = some(
+            say("ldc_in_row", "{ldc} in row {row}", ldc=row.ldc, row=row.Index) for row in blank.itertuples()
         )
+        message = say(
+            "blank_ldc_demand",
+            "{file}: demand is blank for {cells}. These are left out, not zero.",
+            file=sheet.place,
+            cells=cells,
+        )
+        log.warn(message, len(blank) / len(rows))
     return rows.dropna(subset="demand_mcmd")
 
 
@@ -71,7 +83,8 @@ def _account(label: str) -> str:
 
 
 def _year(sheet: Sheet) -> int:
-    in_name = re.search(r"sheet '(\d{4})'$", sheet.label)
+    name = sheet.place.values["sheet"] if isinstance(sheet.place, Message) else ""
+    in_name = re.fullmatch(r"(\d{4})", name)
     found = in_name or re.search(r"\b(\d{4})\b.{0,9}tep", normalize_name(" ".join(sheet.titles)))
     if not found:
         raise InputError(
@@ -84,21 +97,21 @@ DATASETS = (
     Dataset(
         BY_NAME["ldc_demand"],
         "MME",
-        "monthly demand of the distributors",
+        say("data_ldc_demand", "monthly demand of the distributors"),
         (Layout(("data", "comgas"), read_demand),),
         typical={"demand_mcmd": 1},
     ),
     Dataset(
         BY_NAME["national_balance"],
         "MME",
-        "monthly national gas balance",
+        say("data_national_balance", "monthly national gas balance"),
         (Layout(tuple(_BALANCE), read_balance),),
         typical={"domestic_mcmd": 45, "bolivia_mcmd": 20, "non_thermal_mcmd": 50, "thermal_mcmd": 25},
     ),
     Dataset(
         BY_NAME["energy_balance"],
         "EPE",
-        "national energy balance",
+        say("data_energy_balance", "national energy balance"),
         (Layout(("conta", "petroleo", "gas_natural"), read_energy_balance),),
         typical={"gas_ktoe": 500},
     ),

@@ -11,9 +11,9 @@ from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, so
 from pipeline.brazil.ingest.fields import ceg_core, columns, operator_code, states
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.io.header import Sheet
 from pipeline.io.parquet import CRS
-from pipeline.names import counted
+from pipeline.io.sheet import Sheet
+from pipeline.messages import say, say_count
 
 _OPERATOR = ("transporta", "transportadora")  # a shapefile cuts names at ten letters
 
@@ -26,12 +26,12 @@ def read_pipelines(sheet: Sheet, log: Log) -> pd.DataFrame:
     operator = next(key for key in _OPERATOR if key in sheet.keys)
     rows = columns(sheet, {"nome_dut_1": "pipeline", operator: "operator"}).fillna({"pipeline": "unnamed"})
     rows["operator"] = rows["operator"].map(operator_code, na_action="ignore").astype("str")
-    return rows.join(as_wkb(read_shapes(sheet, log)), how="inner")
+    return rows.join(_as_wkb(_read_shapes(sheet, log)), how="inner")
 
 
 def read_plants(sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read each plant's code, name and position."""
-    points = read_shapes(sheet, log).map(lambda shape: shape.centroid)
+    points = _read_shapes(sheet, log).map(lambda shape: shape.centroid)
     rows = columns(sheet, {"ceg": "ceg", "nome": "plant"}).loc[points.index]
     rows["ceg"] = ceg_core(rows["ceg"])
     rows["latitude"] = [point.y for point in points]
@@ -39,7 +39,12 @@ def read_plants(sheet: Sheet, log: Log) -> pd.DataFrame:
     rows["plant"] = rows["plant"].fillna("unnamed")
     if (unusable := rows["ceg"].isna() | rows["ceg"].duplicated()).any():
         log.info(
-            f"{sheet.label}: left out {some(rows['plant'][unusable])}, whose CEG code is blank or repeated."
+            say(
+                "unusable_ceg",
+                "{file}: left out {plants}, whose CEG code is blank or repeated.",
+                file=sheet.place,
+                plants=some(rows["plant"][unusable]),
+            )
         )
     return rows[~unusable]
 
@@ -65,12 +70,12 @@ def read_outlines(sheet: Sheet, log: Log) -> pd.DataFrame:
     if field == "codarea" and (areas.str.len() != 2).all():  # the API gives other areas in the same layout
         return pd.DataFrame()
     codes = states(sheet, areas)
-    pieces = read_shapes(sheet, log).groupby(codes)
+    pieces = _read_shapes(sheet, log).groupby(codes)
     outlines = pieces.agg(lambda shapes: shapely.union_all(shapely.make_valid(shapes)))
-    return as_wkb(outlines).rename_axis("state").reset_index()
+    return _as_wkb(outlines).rename_axis("state").reset_index()
 
 
-def read_shapes(sheet: Sheet, log: Log) -> pd.Series:
+def _read_shapes(sheet: Sheet, log: Log) -> pd.Series:
     """Return the rows' shapes in degrees, by row number. Rows without one are left out, with a warning."""
     import shapely
 
@@ -78,10 +83,14 @@ def read_shapes(sheet: Sheet, log: Log) -> pd.Series:
         [_shape(cell) for cell in sheet.cells("geometry")], sheet.numbers, dtype=object
     ).dropna()
     if lost := len(sheet) - len(shapes):
-        log.warn(
-            f"{sheet.label}: left out {counted(lost, 'feature')} with no shape.",
-            topic="features with no shape",
+        message = say_count(
+            "shapeless_features",
+            "{file}: left out {count:,} feature with no shape.",
+            "{file}: left out {count:,} features with no shape.",
+            lost,
+            file=sheet.place,
         )
+        log.warn(message, topic="features with no shape")
     if not (abs(shapely.get_coordinates(shapes.to_numpy())) <= 180).all():
         raise InputError(
             f"{sheet.label}: its coordinates are not degrees. Save it in {CRS}, or with its .prj."
@@ -100,16 +109,16 @@ def _shape(cell: Any) -> Any:
     return None if shape is None or shape.is_empty else shape
 
 
-def as_wkb(shapes: pd.Series) -> pd.Series:
+def _as_wkb(shapes: pd.Series) -> pd.Series:
     """Return shapes as WKB, in a column named `geometry`."""
     return shapes.map(lambda shape: shape.wkb).rename("geometry")
 
 
-def merge_layers(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
+def _merge_layers(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     """Merge parts that hold their shapes as WKB into a GeoDataFrame."""
     import geopandas as gpd
 
-    rows = merge(dataset, parts, log)
+    rows = merge(dataset.schema, parts, log)
     geometry = gpd.GeoSeries.from_wkb(rows.pop("geometry"), crs=CRS)
     return gpd.GeoDataFrame(rows, geometry=geometry)
 
@@ -118,33 +127,33 @@ DATASETS = (
     Dataset(
         BY_NAME["pipelines"],
         "EPE",
-        "map of transport pipelines",
+        say("data_pipelines", "map of transport pipelines"),
         tuple(Layout(("geometry", operator, "nome_dut_1"), read_pipelines) for operator in _OPERATOR),
-        combine=merge_layers,
+        combine=_merge_layers,
     ),
     Dataset(
         BY_NAME["plant_positions"],
         "EPE",
-        "map of fossil-fuelled power plants",
+        say("data_plant_positions", "map of fossil-fuelled power plants"),
         (Layout(("geometry", "nome", "ceg"), read_plants, has_siblings=True),),
     ),
     Dataset(
         BY_NAME["municipalities"],
         "IBGE",
-        "list of municipalities, with positions",
+        say("data_municipalities", "list of municipalities, with positions"),
         (Layout(("codigo_ibge", "nome", "codigo_uf", *_POSITION), read_municipalities),),
     ),
     Dataset(
         BY_NAME["state_points"],
         "IBGE",
-        "list of states, with positions",
+        say("data_state_points", "list of states, with positions"),
         (Layout(("codigo_uf", "uf", "nome", *_POSITION), read_state_points),),
     ),
     Dataset(
         BY_NAME["states"],
         "IBGE",
-        "state outlines",
+        say("data_states", "state outlines"),
         tuple(Layout(("geometry", field), read_outlines) for field in _STATE_FIELDS),
-        combine=merge_layers,
+        combine=_merge_layers,
     ),
 )

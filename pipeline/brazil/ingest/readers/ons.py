@@ -8,7 +8,8 @@ from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, so
 from pipeline.brazil.ingest.fields import ceg_core, choose, columns, respell, states
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.io.header import Sheet
+from pipeline.io.sheet import Sheet
+from pipeline.messages import say
 from pipeline.names import normalize_name
 
 GAS_FUELS = ("GÁS", "RESÍDUO CICLO COMBINADO", "MULTI-COMBUSTÍVEL GÁS/DIESEL")
@@ -53,7 +54,7 @@ def read_units(sheet: Sheet, log: Log) -> pd.DataFrame:
 
 def combine_units(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     """Refuse two editions that differ. The table has no key or date by which to choose between them."""
-    units = merge(dataset, parts, log)
+    units = merge(dataset.schema, parts, log)
     if len(units) > max(len(part.frame) for part in parts):
         raise InputError(
             f"{some(part.label for part in parts)}: are different editions of one table. Keep the newest."
@@ -66,12 +67,15 @@ def _read_days(sheet: Sheet, wanted: Mapping[str, str], log: Log) -> pd.DataFram
     rows["subsystem"] = choose(sheet, rows["subsystem"], _SUBSYSTEMS)
     is_blank = rows.select_dtypes("number").isna().any(axis=1)
     if is_blank.any():
-        log.warn(
-            f"{sheet.label}: a value is blank in {is_blank.sum():,} of its rows, from row "
-            f"{rows.index[is_blank][0]}. Those days are left out, and do not count as zero.",
-            effect=0.01 * is_blank.mean(),
-            topic="blank days of hydrology",
+        message = say(
+            "blank_hydrology",
+            "{file}: a value is blank in {rows:,} of its rows, from row {first}. Those days are left out, "
+            "and do not count as zero.",
+            file=sheet.place,
+            rows=is_blank.sum(),
+            first=rows.index[is_blank][0],
         )
+        log.warn(message, 0.01 * is_blank.mean(), "blank days of hydrology")
     return rows[~is_blank]
 
 
@@ -89,7 +93,7 @@ DATASETS = (
     Dataset(
         BY_NAME["generating_units"],
         "ONS",
-        "generating units",
+        say("data_generating_units", "generating units"),
         (Layout(tuple(_UNITS), read_units),),
         typical={"capacity_mw": 30},
         combine=combine_units,
@@ -97,14 +101,14 @@ DATASETS = (
     Dataset(
         BY_NAME["stored_energy"],
         "ONS",
-        "daily stored energy by subsystem",
+        say("data_stored_energy", "daily stored energy by subsystem"),
         (Layout(tuple(_STORED_ENERGY), read_stored_energy),),
         typical={"stored_mw_months": 20_000, "capacity_mw_months": 35_000},
     ),
     Dataset(
         BY_NAME["inflows"],
         "ONS",
-        "daily inflow by subsystem",
+        say("data_inflows", "daily inflow by subsystem"),
         (Layout(tuple(_INFLOWS), read_inflows),),
         typical={"inflow_mw": 9_000},
     ),

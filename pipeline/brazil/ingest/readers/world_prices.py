@@ -13,10 +13,11 @@ from pipeline.brazil.ingest.dataset import Dataset, Layout, Log
 from pipeline.brazil.ingest.fields import columns
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.io.date_forms import read_period
+from pipeline.io.dates import read_period
 from pipeline.io.grid import header_key
-from pipeline.io.header import Sheet
 from pipeline.io.numbers import read_number
+from pipeline.io.sheet import Sheet
+from pipeline.messages import say
 from pipeline.names import normalize_name
 
 _REAL_BEGINS = pd.Timestamp("1994-07-01")
@@ -32,7 +33,13 @@ _PRICES = {
 def _rates(sheet: Sheet, date: str, rate: str, log: Log) -> pd.DataFrame:
     rows = columns(sheet, {date: "month:month", rate: "brl_per_usd:number"}, log)
     if (older := rows["month"] < _REAL_BEGINS).any():
-        log.info(f"{sheet.label}: months before July 1994 are in earlier currencies, and were left out.")
+        log.info(
+            say(
+                "before_the_real",
+                "{file}: months before July 1994 are in earlier currencies, and were left out.",
+                file=sheet.place,
+            )
+        )
     return rows[~older].replace({"brl_per_usd": {0: float("nan")}})
 
 
@@ -80,8 +87,8 @@ def read_pink_sheet(sheet: Sheet, log: Log) -> pd.DataFrame:
 DATASETS = (
     Dataset(
         BY_NAME["exchange_rates"],
-        "BCB or the Federal Reserve",
-        "monthly exchange rates of the real",
+        say("bcb_or_fed", "BCB or the Federal Reserve"),
+        say("data_exchange_rates", "monthly exchange rates of the real"),
         (
             Layout(("data", "valor"), read_bcb),
             Layout(("data", "series_3698"), read_bcb_site, has_siblings=True),
@@ -93,8 +100,8 @@ DATASETS = (
     ),
     Dataset(
         BY_NAME["world_prices"],
-        "the World Bank",
-        "monthly commodity prices (the Pink Sheet)",
+        say("world_bank", "the World Bank"),
+        say("data_world_prices", "monthly commodity prices (the Pink Sheet)"),
         (Layout(tuple(_PRICES), read_pink_sheet),),
         required=True,
         typical={"brent_usd_bbl": 40, "henry_hub_usd_mmbtu": 3, "europe_usd_mmbtu": 6, "lng_usd_mmbtu": 8},

@@ -21,7 +21,7 @@ from pipeline.brazil.ingest.fields import STATES
 from pipeline.brazil.ingest.readers.balances import LDCS
 from pipeline.brazil.ingest.readers.ons import GAS_FUELS
 from pipeline.brazil.ingest.sample.world import World, plant_output
-from pipeline.io.date_forms import MONTH_NAMES
+from pipeline.io.dates import MONTH_NAMES
 from pipeline.io.parquet import CRS
 from pipeline.schemas.units import KCAL_PER_M3, M3_PER_MMBTU
 
