@@ -14,7 +14,7 @@ from pipeline.brazil.network.balance import hub_fuel, net_flow
 from pipeline.brazil.network.history import YEAR, by_month, month_numbers
 from pipeline.brazil.network.service import facility_labels, in_service
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
-from pipeline.equilibrium.calibration.fade import fade
+from pipeline.equilibrium.calibration.fitting import fade
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.tables.calibration import MARKET_HISTORY
 
