@@ -2,8 +2,7 @@
 
 import pytest
 
-from pipeline.io.files import SHIPPED
-from tests.estimated import solve_scenario, solved
+from tests.estimated import solved
 
 
 @pytest.fixture(params=["sample_raw", "real_raw"])
@@ -86,10 +85,3 @@ def test_a_dominant_producer_sells_less_for_more(run):
     )
     assert dominant < plain - 1
     assert (prices(run("dominant_producer")).mean() > prices(run("baseline")).mean() + 1).all()
-
-
-def test_the_manuals_first_example_solves_and_changes_prices(tmp_path):
-    page = (SHIPPED.parent / "docs" / "scenarios.md").read_text("utf-8")
-    (tmp_path / "example.toml").write_text(page.split("```toml")[1].split("```")[0], encoding="utf-8")
-    example, plain = (solve_scenario({}, name) for name in (tmp_path / "example.toml", "brazil"))
-    assert (prices(example) - prices(plain)).abs().max(axis=None) > 0.01

@@ -34,7 +34,7 @@ def test_every_wrong_number_is_rejected(name):
                 assert not verify(market, wrong).passed, (table, column, line)
 
 
-# What docs/certificate.md says that `verify` does not check. A new column must be checked, or listed in both.
+# What docs/method.md says that `verify` does not check. A new column must be checked, or listed in both.
 UNCHECKED = {
     "windows": {"solver", "polished", "iterations", "residual", "condition", "rolling"},
     "demand": {"label"},

@@ -11,10 +11,18 @@ from tests.conftest import ROOT
 from tests.known import market, row
 from tests.random_markets import random_market
 
-CERTIFICATE = ROOT / "pipeline" / "equilibrium" / "certificate"
+FILES = [
+    *(ROOT / "pipeline" / "equilibrium" / "certificate").rglob("*.py"),
+    ROOT / "pipeline" / "compat" / "certificate.py",
+]
 
-# The market's type, how names are matched, two units, and the names of the result tables.
+# The market's type, how names are matched, two units, the result tables' names, and the form of a note.
 ALLOWED = {
+    "pipeline.messages.Message",
+    "pipeline.messages.say",
+    "pipeline.messages.verbatim",
+    "pipeline.schemas.notes.Note",
+    "pipeline.schemas.notes.SERIOUS_EFFECT",
     "pipeline.market.model.Market",
     "pipeline.names.normalize_name",
     "pipeline.schemas.units.M3_PER_MMBTU",
@@ -34,10 +42,10 @@ def imported_names(file):
 def test_the_certificate_imports_nothing_that_builds_or_solves_a_program():
     outside = {
         name
-        for file in CERTIFICATE.rglob("*.py")
+        for file in FILES
         for name in imported_names(file)
         if name.startswith(("pipeline", "gasmarket", "assets", "."))
-        and not name.startswith("pipeline.equilibrium.certificate.")
+        and not name.startswith(("pipeline.equilibrium.certificate.", "pipeline.compat.certificate."))
     }
     assert outside == ALLOWED
 

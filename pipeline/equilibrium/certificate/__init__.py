@@ -4,18 +4,14 @@ Nothing here is shared with the code that builds and solves the program. Every l
 carried state is derived again from the market's own columns, so that a mistake in one of the two shows as a
 failed condition. `tests/equilibrium/test_certificate_independence.py` enforces this.
 
-To cover a new feature, write a function that takes a `Claim` and calls `claim.require`, and list it in
-`certifier.CHECKS`. If the feature has published columns, add them in `stored/`.
+To cover a new feature, name its `Condition`, write a function that takes a `CheckedSolution` and calls its
+`require`, and list that in `certifier.CHECKS`. Published columns are read in `stored`, and those that follow
+from the others are recomputed in `derived`.
 """
 
-from pipeline.equilibrium.certificate.certifier import Certifier, WindowCertificate
-from pipeline.equilibrium.certificate.power.best_reply import (
-    BetterReply,
-    describe_replies,
-    describe_unsettled,
-)
-from pipeline.equilibrium.certificate.power.markups import MARKUP
-from pipeline.equilibrium.certificate.residuals import TOLERANCE, Certificate
+from pipeline.equilibrium.certificate.best_reply import BetterReply, nash_warnings
+from pipeline.equilibrium.certificate.certifier import Certifier, WindowCertificate, check_states
+from pipeline.equilibrium.certificate.conditions import MARKUP, TOLERANCE, Certificate, condition_message
 
 __all__ = [
     "MARKUP",
@@ -24,6 +20,9 @@ __all__ = [
     "Certificate",
     "Certifier",
     "WindowCertificate",
-    "describe_replies",
-    "describe_unsettled",
+    "check_states",
+    "condition_message",
+    "nash_warnings",
 ]
+
+from pipeline.equilibrium.certificate.best_reply import describe_replies as describe_replies, describe_unsettled as describe_unsettled  # noqa: E501  # fmt: skip  # isort: skip  # TRANSITION: nash_warnings

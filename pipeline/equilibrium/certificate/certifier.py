@@ -1,42 +1,49 @@
 """The certificate's entry point: is this solution an equilibrium of this market?"""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pipeline.equilibrium.certificate import (
-    consumers,
-    contracts,
-    investment,
-    network,
-    projects,
-    shared_capacities,
-    sources,
-    storage,
+from pipeline.equilibrium.certificate.best_reply import BetterReply, better_replies
+from pipeline.equilibrium.certificate.conditions import (
+    TOLERANCE,
+    Certificate,
+    Condition,
+    combine,
+    quiet_arithmetic,
+    relative_error,
 )
-from pipeline.equilibrium.certificate.claim import Arrays, Claim
-from pipeline.equilibrium.certificate.facts import Facts
-from pipeline.equilibrium.certificate.power import markups
-from pipeline.equilibrium.certificate.power.best_reply import BetterReply, better_replies
-from pipeline.equilibrium.certificate.residuals import Certificate
-from pipeline.equilibrium.certificate.windows import Span
+from pipeline.equilibrium.certificate.consumers import check_consumers
+from pipeline.equilibrium.certificate.investment import capacity_rents, check_investment, check_projects
+from pipeline.equilibrium.certificate.markups import check_markups
+from pipeline.equilibrium.certificate.network import (
+    check_hubs,
+    check_links,
+    check_points,
+    check_shared_capacities,
+    check_storage,
+)
+from pipeline.equilibrium.certificate.solution import Arrays, CheckedSolution, MarketData, Span
+from pipeline.equilibrium.certificate.sources import check_contracts, check_output, check_ramps, check_sales
 from pipeline.market.model import Market
 
-CHECKS: tuple[Callable[[Claim], None], ...] = (
-    network.check_hubs,
-    network.check_links,
-    network.check_points,
-    shared_capacities.check_shared_capacities,
-    sources.check_sales,
-    sources.check_ramps,
-    sources.check_output,
-    markups.check_markups,
-    consumers.check_consumers,
-    storage.check_storage,
-    contracts.check_contracts,
-    investment.check_investment,
-    projects.check_projects,
+Check = Callable[[CheckedSolution], None]
+
+CHECKS: tuple[Check, ...] = (
+    check_hubs,
+    check_links,
+    check_points,
+    check_shared_capacities,
+    check_sales,
+    check_ramps,
+    check_output,
+    check_markups,
+    check_consumers,
+    check_storage,
+    check_contracts,
+    check_investment,
+    check_projects,
 )
 
 
@@ -44,20 +51,21 @@ CHECKS: tuple[Callable[[Claim], None], ...] = (
 class WindowCertificate(Certificate):
     """The certificate of one window, which can go on to the slower test of owners' best replies."""
 
-    claim: Claim = field(kw_only=True, repr=False, compare=False)
+    solution: CheckedSolution = field(kw_only=True, repr=False, compare=False)
     first_row: int = field(kw_only=True, repr=False, compare=False)
     replies: tuple[BetterReply, ...] = ()  # what that test found, once it has been run
 
     def better_replies(self, periods: Iterable[int]) -> list[BetterReply]:
         """Return each gain that a strategic owner could make in these periods, counted within the window."""
-        return list(better_replies(self.claim, [self.first_row + period for period in periods]))
+        return better_replies(self.solution, [self.first_row + period for period in periods])
 
 
 class Certifier:
     """Checks solutions of one market against each agent's optimum (4.5, 4.8) and market clearing (4.6)."""
 
     def __init__(self, market: Market) -> None:
-        self.facts = Facts(market)
+        self._data = MarketData(market)
+        self.facts = self._data  # TRANSITION: check_states
 
     def check(
         self,
@@ -86,15 +94,53 @@ class Certifier:
         guide
             The arrays of the whole-horizon solve that guides these windows. Without it, they are myopic.
         """
-        return check_claim(Claim(self.facts, windows, arrays, past, added, invest, guide))
+        return check_solution(CheckedSolution(self._data, windows, arrays, past, added, invest, guide))
 
 
-def check_claim(claim: Claim) -> list[WindowCertificate]:
-    """Check every condition on a claim, and return a certificate for each of its windows."""
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for check in CHECKS:
-            check(claim)
+def check_solution(solution: CheckedSolution, checks: Iterable[Check] = CHECKS) -> list[WindowCertificate]:
+    """Check every condition on a solution, and return a certificate for each of its windows."""
+    with quiet_arithmetic():
+        for check in checks:
+            check(solution)
     return [
-        WindowCertificate(verdict.conditions, verdict.failures, claim=claim, first_row=first_row)
-        for verdict, first_row in zip(claim.certificates(), claim.windows.first_row.tolist(), strict=True)
+        WindowCertificate(verdict.conditions, verdict.failures, solution=solution, first_row=first_row)
+        for verdict, first_row in zip(
+            solution.certificates(), solution.windows.first_row.tolist(), strict=True
+        )
     ]
+
+
+def check_states(states: Mapping[str, WindowCertificate], probabilities: np.ndarray) -> Certificate:
+    """Check that some states have one investment, and that its expected rents pay for it.
+
+    Each state's own certificate spans the horizon and takes the capacity as given. The answer includes them.
+    """
+    certificates = [
+        replace(own, failures=[f"in the state '{name}', {line}" for line in own.failures])
+        for name, own in states.items()
+    ]
+    solutions = [own.solution for own in states.values()]
+    plans = [solution.added for solution in solutions if solution.added is not None]
+    if not plans:
+        return combine(certificates)
+    first = solutions[0]
+    investor = CheckedSolution(first.data, first.windows.spans, first.arrays, added=plans[0], invest=True)
+    with quiet_arithmetic():
+        rents = [capacity_rents(solution) for solution in solutions]
+        expected = {
+            table: np.tensordot(probabilities, [state[table] for state in rents], 1) for table in rents[0]
+        }
+        check_investment(investor, expected)
+        check_projects(investor, expected)
+    return combine([*certificates, _same_investment(plans), *investor.certificates()])
+
+
+def _same_investment(plans: Sequence[Arrays]) -> Certificate:
+    gaps = [
+        np.abs(relative_error(plan[table], plans[0][table])).max(initial=0)
+        for plan in plans
+        for table in plan
+    ]
+    worst = float(np.max(gaps))
+    key = Condition.SAME_INVESTMENT.key
+    return Certificate({key: worst}, [] if worst <= TOLERANCE else [f"{key} (off by {worst:.2g})"])

@@ -1,54 +1,101 @@
-"""The conditions on hubs, links and points (4.6)."""
+"""The conditions on hubs, links and points (4.6), on the capacities that they share, and on stores."""
 
 import numpy as np
 
-from pipeline.equilibrium.certificate.capacity import capacity_of
-from pipeline.equilibrium.certificate.claim import Claim
-from pipeline.equilibrium.certificate.residuals import (
+from pipeline.equilibrium.certificate.conditions import (
     TOLERANCE,
+    Condition,
     complementarity_residual,
+    optimality_residual,
     relative_error,
     scale_of,
 )
-from pipeline.equilibrium.certificate.shared_capacities import shared_fees
+from pipeline.equilibrium.certificate.limits import capacity_of, initial_and_final, store_limits
+from pipeline.equilibrium.certificate.solution import CheckedSolution, MarketData, once, unlimited_if_blank
+from pipeline.equilibrium.certificate.window_ends import window_ends
+
+_GAS_OF = {"links": "link_flow", "points": "point_flow", "sources": "produced"}
 
 
-def check_hubs(claim: Claim) -> None:
+@once
+def member_coefficients(data: MarketData) -> dict[str, np.ndarray]:
+    """Return, for each table of members, shared capacities by its rows. Cells read `Name|Other:0.5`."""
+    shared = data.market.shared_capacities
+    coefficients = {}
+    for table in _GAS_OF:
+        names = getattr(data.market, table).names
+        coefficients[table] = np.zeros((len(shared), len(names)))
+        for capacity, cell in enumerate(shared.text[table]):
+            for member in filter(None, cell.split("|")):
+                name, number = member.rsplit(":", 1) if ":" in member else (member, 1)
+                coefficients[table][capacity, names.index(name)] = float(number)
+    return coefficients
+
+
+def shared_fees(solution: CheckedSolution, table: str) -> np.ndarray | float:
+    """Return what each of the `links`, `points` or `sources` pays to shared capacities on a unit of gas."""
+    if not len(solution.market.shared_capacities):
+        return 0.0
+    return np.asarray(solution["shared_rent"] @ member_coefficients(solution.data)[table])
+
+
+def shared_use(solution: CheckedSolution) -> np.ndarray:
+    """Return the weighted sum of each shared capacity's members' gas."""
+    coefficients = member_coefficients(solution.data)
+    return np.asarray(sum(solution[gas] @ coefficients[table].T for table, gas in _GAS_OF.items()))
+
+
+def check_shared_capacities(solution: CheckedSolution) -> None:
+    """Check that members stay within each shared capacity, which earns a rent only when it is full."""
+    shared = solution.market.shared_capacities
+    if not len(shared):
+        return
+    used = shared_use(solution)
+    spare = (unlimited_if_blank(shared["capacity_mcmd"][solution.periods]) - used) / scale_of(used)
+    residual = complementarity_residual(spare, solution["shared_rent"])
+    solution.require(Condition.SHARED_RENT, shared.names, residual)
+
+
+def check_hubs(solution: CheckedSolution) -> None:
     """Check that gas into each hub covers gas out, and that the price is zero if there is more."""
-    facts = claim.facts
-    arriving = claim["link_flow"] * (1 - claim.market.links["loss"][claim.periods])
-    gas_in = facts.entries.hub.total(claim["injection"])
-    gas_in += facts.destination.total(arriving)
-    gas_in += facts.store_hub.total(claim["withdrawn"])
-    gas_out = facts.exits.hub.total(claim["offtake"])
-    gas_out += facts.origin.total(claim["link_flow"])
-    gas_out += facts.store_hub.total(claim["injected"])
-    residual = complementarity_residual(relative_error(gas_in, gas_out), claim["price"])
-    claim.require("a hub clears, or its price is zero", claim.market.hubs.names, residual)
+    data = solution.data
+    arriving = solution["link_flow"] * (1 - solution.market.links["loss"][solution.periods])
+    gas_in = data.entries.hub.total(solution["injection"])
+    gas_in += data.destination.total(arriving)
+    gas_in += data.store_hub.total(solution["withdrawn"])
+    gas_out = data.exits.hub.total(solution["offtake"])
+    gas_out += data.origin.total(solution["link_flow"])
+    gas_out += data.store_hub.total(solution["injected"])
+    residual = complementarity_residual(relative_error(gas_in, gas_out), solution["price"])
+    solution.require(Condition.HUB_CLEARS, solution.market.hubs.names, residual)
 
 
-def _paid_and_received(claim: Claim) -> tuple[np.ndarray, np.ndarray]:
+def _paid_and_received(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray]:
     """Return what one more unit sent on each link costs with all rents, and what it sells for."""
-    links, price = claim.market.links, claim["price"]
-    paid = price[:, claim.facts.origin.index] + links["tariff_usd_mmbtu"][claim.periods] + claim["link_rent"]
-    received = price[:, claim.facts.destination.index] * (1 - links["loss"][claim.periods])
-    return paid + shared_fees(claim, "links"), received
+    links, price = solution.market.links, solution["price"]
+    paid = (
+        price[:, solution.data.origin.index]
+        + links["tariff_usd_mmbtu"][solution.periods]
+        + solution["link_rent"]
+    )
+    received = price[:, solution.data.destination.index] * (1 - links["loss"][solution.periods])
+    return paid + shared_fees(solution, "links"), received
 
 
-def link_margin(claim: Claim) -> np.ndarray:
+def link_margin(solution: CheckedSolution) -> np.ndarray:
     """Return what sending one more unit on each link would lose after its rent, as a scaled residual."""
-    return relative_error(*_paid_and_received(claim))
+    return relative_error(*_paid_and_received(solution))
 
 
-def least_flow_costs(claim: Claim) -> np.ndarray:
+def least_flow_costs(solution: CheckedSolution) -> np.ndarray:
     """Return what each link that stands at its least flow loses on a unit sent."""
-    least = claim.market.links["min_mcmd"][claim.periods]
-    paid, received = _paid_and_received(claim)
-    is_forced = (least > 0) & (relative_error(claim["link_flow"], least) <= TOLERANCE)
+    least = solution.market.links["min_mcmd"][solution.periods]
+    paid, received = _paid_and_received(solution)
+    is_forced = (least > 0) & (relative_error(solution["link_flow"], least) <= TOLERANCE)
     return np.where(is_forced, np.maximum(paid - received, 0), 0)
 
 
-def check_links(claim: Claim) -> None:
+def check_links(solution: CheckedSolution) -> None:
     """Check that each link carries gas only when that pays, and earns a rent only when it is full.
 
     origin's price + tariff + rent >= (1 - loss) * destination's price, with equality above the least flow
@@ -56,40 +103,96 @@ def check_links(claim: Claim) -> None:
 
     The rent here includes the link's fees to shared capacities.
     """
-    names, flow = claim.market.links.names, claim["link_flow"]
-    least, margin = claim.market.links["min_mcmd"][claim.periods], link_margin(claim)
+    names, flow = solution.market.links.names, solution["link_flow"]
+    least, margin = solution.market.links["min_mcmd"][solution.periods], link_margin(solution)
     unprofitable = complementarity_residual((flow - least) / scale_of(least), margin)
-    claim.require("a link carries gas only when the spread pays", names, unprofitable)
-    spare = relative_error(capacity_of(claim, "links"), flow)
-    unearned = complementarity_residual(spare, claim["link_rent"])
-    claim.require("a link earns a rent only when full", names, unearned)
+    solution.require(Condition.LINK_FLOW, names, unprofitable)
+    spare = relative_error(capacity_of(solution, "links"), flow)
+    unearned = complementarity_residual(spare, solution["link_rent"])
+    solution.require(Condition.LINK_RENT, names, unearned)
     if least.any():  # its least flow may be its whole capacity
-        both = complementarity_residual(claim["link_rent"], margin) * (least > 0)
-        claim.require("a link that loses money earns no rent", names, both)
+        both = complementarity_residual(solution["link_rent"], margin) * (least > 0)
+        solution.require(Condition.LINK_LOSS, names, both)
 
 
-def check_points(claim: Claim) -> None:
+def check_points(solution: CheckedSolution) -> None:
     """Check that each point's users stay within its capacity, and pay a rent only when it is full."""
-    facts, names = claim.facts, claim.market.points.names
-    flow = facts.entries.point.total(claim["injection"]) + facts.exits.point.total(claim["offtake"])
-    claim.require("a point's flow is its users' flow", names, relative_error(claim["point_flow"], flow))
-    spare = relative_error(capacity_of(claim, "points"), flow)
-    unearned = complementarity_residual(spare, claim["point_rent"])
-    claim.require("a point earns a rent only when full", names, unearned)
+    data, names = solution.data, solution.market.points.names
+    flow = data.entries.point.total(solution["injection"]) + data.exits.point.total(solution["offtake"])
+    solution.require(Condition.POINT_FLOW, names, relative_error(solution["point_flow"], flow))
+    spare = relative_error(capacity_of(solution, "points"), flow)
+    unearned = complementarity_residual(spare, solution["point_rent"])
+    solution.require(Condition.POINT_RENT, names, unearned)
 
 
-def _point_fees(claim: Claim) -> np.ndarray:
-    tariff = claim.market.points["tariff_usd_mmbtu"][claim.periods]
-    return np.asarray(tariff + claim["point_rent"] + shared_fees(claim, "points"))
+@once
+def _point_fees(solution: CheckedSolution) -> np.ndarray:
+    """Return what a unit of gas pays at each point: its tariff, its rent and any shared capacities' fees."""
+    tariff = solution.market.points["tariff_usd_mmbtu"][solution.periods]
+    return np.asarray(tariff + solution["point_rent"] + shared_fees(solution, "points"))
 
 
-def netbacks(claim: Claim) -> np.ndarray:
+@once
+def netbacks(solution: CheckedSolution) -> np.ndarray:
     """Return the price at each source's access: the hub's, less the entry's tariff and rent."""
-    entries = claim.facts.entries
-    return np.asarray(claim["price"][:, entries.hub.index] - entries.point.pick(_point_fees(claim)))
+    entries = solution.data.entries
+    return np.asarray(solution["price"][:, entries.hub.index] - entries.point.pick(_point_fees(solution)))
 
 
-def exit_prices(claim: Claim) -> np.ndarray:
+@once
+def exit_prices(solution: CheckedSolution) -> np.ndarray:
     """Return the price at each consumer's access: the hub's, plus the exit's tariff and rent."""
-    exits = claim.facts.exits
-    return np.asarray(claim["price"][:, exits.hub.index] + exits.point.pick(_point_fees(claim)))
+    exits = solution.data.exits
+    return np.asarray(solution["price"][:, exits.hub.index] + exits.point.pick(_point_fees(solution)))
+
+
+def store_gains(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what each store gains from one more unit injected, withdrawn, and held to the next period.
+
+    injected:  (1 - loss) * value - cost - price
+    withdrawn: price - value
+    held:      the next period's value, or the window's end value, less this period's
+    """
+    storage, value, windows = solution.market.storage, solution["store_value"], solution.windows
+    price = solution["price"][:, solution.data.store_hub.index]
+    kept_share = 1 - storage["loss"][solution.periods]
+    injecting = kept_share * value - storage["cost_usd_mmbtu"][solution.periods] - price
+    weight = solution.data.volume_weight[solution.periods]
+    end_value = window_ends(solution).level_value * weight[windows.last_row]
+    next_value = windows.following(value * weight, end_value) / weight
+    return injecting, price - value, next_value - value
+
+
+def check_storage(solution: CheckedSolution) -> None:
+    """Check that each store's level follows its flows, and that it injects, withdraws and holds when it pays.
+
+    level[t] = level[t-1] + days[t] * ((1 - loss) * injected[t] - withdrawn[t])
+    min_mcm[t] <= level[t] <= volume[t]
+    """
+    storage, windows = solution.market.storage, solution.windows
+    if not len(storage):
+        return
+    level, injected, withdrawn = solution["level"], solution["injected"], solution["withdrawn"]
+    initial, _ = initial_and_final(solution)
+    before = windows.previous(level, solution.inherited("level", initial))
+    net_flow = (1 - storage["loss"][solution.periods]) * injected - withdrawn
+    scale = np.maximum(scale_of(level), np.abs(before))
+    drift = before + solution.data.days[solution.periods] * net_flow - level
+    solution.require(Condition.STORE_LEVEL, storage.names, drift / scale)
+
+    limits = store_limits(solution, solution.periods)
+    injecting, withdrawing, holding = np.array(store_gains(solution)) / scale_of(solution["store_value"])
+    solution.require(
+        Condition.STORE_FLOWS,
+        storage.names,
+        optimality_residual(injected, 0, limits.injection, injecting),
+        optimality_residual(withdrawn, 0, limits.withdrawal, withdrawing),
+    )
+    least_at_end, most_at_end = window_ends(solution).level
+    most = limits.volume
+    most[windows.last_row] = np.minimum(most[windows.last_row], most_at_end)
+    least = np.maximum(storage["min_mcm"][solution.periods], windows.in_last_rows(least_at_end))
+    residual = optimality_residual(level, least, most, holding, scale)
+    solution.require(Condition.STORE_HOLDS, storage.names, residual)
+    missing = np.maximum(storage["min_mcm"][solution.periods] - level, 0)
+    solution.require(Condition.STORE_LEAST, storage.names, missing / scale)

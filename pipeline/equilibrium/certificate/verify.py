@@ -1,25 +1,32 @@
 """The certificate of a stored result, from the market's tables and the result's tables alone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pipeline.equilibrium.certificate.certifier import check_claim
-from pipeline.equilibrium.certificate.claim import Arrays, Claim
-from pipeline.equilibrium.certificate.facts import Facts
-from pipeline.equilibrium.certificate.power.best_reply import market_power_warnings
-from pipeline.equilibrium.certificate.reach import check_reach
-from pipeline.equilibrium.certificate.residuals import Certificate, combine
-from pipeline.equilibrium.certificate.states import check_shared_investment
-from pipeline.equilibrium.certificate.stored.accounts import check_investment_costs, check_surplus
-from pipeline.equilibrium.certificate.stored.breakdown import check_breakdown
-from pipeline.equilibrium.certificate.stored.derived import check_derived_columns, check_price_ranges
-from pipeline.equilibrium.certificate.stored.reading import MismatchError, StoredResult, Tables
+from pipeline.compat.certificate import open_result
+from pipeline.equilibrium.certificate.best_reply import better_replies, nash_warnings
+from pipeline.equilibrium.certificate.certifier import (
+    CHECKS,
+    Check,
+    WindowCertificate,
+    check_solution,
+    check_states,
+)
+from pipeline.equilibrium.certificate.conditions import Certificate, Condition, combine, quiet_arithmetic
+from pipeline.equilibrium.certificate.consumers import check_reach
+from pipeline.equilibrium.certificate.derived import (
+    check_breakdown,
+    check_derived_columns,
+    check_investment_costs,
+    check_price_ranges,
+    check_surplus,
+)
+from pipeline.equilibrium.certificate.solution import CheckedSolution, MarketData
+from pipeline.equilibrium.certificate.stored import MismatchError, ResultArrays, Tables
 from pipeline.market.model import Market
 from pipeline.schemas.tables.results import BY_NAME
-
-COMPLETE = "the result has one row for each element and period"
-TABLE_CHECKS = (check_derived_columns, check_investment_costs, check_surplus, check_price_ranges)
 
 
 def verify(market: Market, result: object) -> Certificate:
@@ -61,68 +68,74 @@ def verify(market: Market, result: object) -> Certificate:
     "'Field' in 2026-01: a source produces where price meets cost (off by 0.33)"
     """
     tables = result if isinstance(result, Mapping) else {name: getattr(result, name) for name in BY_NAME}
-    windows = tables.get("windows", ())
-    first_format = "rolling" not in windows or bool(tables["windows"]["rolling"].isna().all())
     try:
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            return combine(_certificates(Facts(market, first_format), tables))
+        return _check_result(*open_result(market, tables), invests=True)
     except MismatchError as error:
-        return Certificate({COMPLETE: np.inf}, [str(error)])
+        return Certificate({Condition.COMPLETE.key: np.inf}, [str(error)])
 
 
 def verify_states(states: Mapping[str, tuple[Market, Tables]], probabilities: np.ndarray) -> Certificate:
     """Check each state's tables as `verify` does, and that expected rents pay for their one investment."""
-    stored = [StoredResult(Facts(market), tables) for market, tables in states.values()]
+    certificates = {}
     try:
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            own = [combine(_certificates(state.facts, state.tables, invests=False)) for state in stored]
-        return check_shared_investment(
-            dict(zip(states, own, strict=True)),
-            [state.facts for state in stored],
-            [state.quantities() for state in stored],
-            [state.added() for state in stored],
-            probabilities,
-        )
+        for name, (market, tables) in states.items():
+            stored = ResultArrays(MarketData(market), tables)
+            own = _check_result(stored, CHECKS, invests=False)
+            certificates[name] = WindowCertificate(**vars(own), solution=_published(stored), first_row=0)
     except MismatchError as error:
-        return Certificate({COMPLETE: np.inf}, [str(error)])
+        return Certificate({Condition.COMPLETE.key: np.inf}, [str(error)])
+    return check_states(certificates, probabilities)
 
 
-def _certificates(facts: Facts, tables: Tables, invests: bool = True) -> Iterator[Certificate]:
-    stored = StoredResult(facts, tables)
-    published = stored.quantities()
-    added = stored.added()
-    windows = _window_claims(stored, published, added, invests and added is not None)
-    certificates = [certificate for claim in windows for certificate in check_claim(claim)]
-    yield from certificates
+def _check_result(stored: ResultArrays, checks: Sequence[Check], invests: bool) -> Certificate:
+    """Check each window, then the tables that follow from them, and last the owners' best replies."""
+    with quiet_arithmetic():
+        published = _published(stored)
+        windows = _window_solutions(stored, published, invests and published.added is not None)
+        certificates = [
+            certificate for solution in windows for certificate in check_solution(solution, checks)
+        ]
+        check_reach(published)
+        check_derived_columns(published, stored)
+        check_investment_costs(published, stored)
+        check_surplus(published, stored)
+        check_price_ranges(published, stored)
+        check_breakdown(published, stored, windows)
+    verdict = combine([*certificates, *published.certificates()])
+    if not all(certificate.passed for certificate in certificates):
+        return verdict
+    replies = [
+        reply
+        for solution in windows
+        for reply in better_replies(solution, np.flatnonzero(solution.windows.kept_rows).tolist())
+    ]
+    unsettled = [stored.data.label(period) for period in np.flatnonzero(published["unsettled"].any(axis=1))]
+    return replace(verdict, warnings=[note.message for note in nash_warnings(replies, unsettled)])
 
-    whole = Claim(facts, [(0, facts.periods, facts.periods)], published, added=added)
-    check_reach(whole)
-    for check in TABLE_CHECKS:
-        check(whole, stored)
-    check_breakdown(whole, stored, windows)
-    yield from whole.certificates()
-    if not any(certificate.failures for certificate in certificates):
-        yield Certificate({}, [], market_power_warnings(whole, windows))
+
+def _published(stored: ResultArrays) -> CheckedSolution:
+    """Return the published periods as one solution that spans the horizon."""
+    periods = stored.data.periods
+    return CheckedSolution(stored.data, [(0, periods, periods)], stored.quantities(), added=stored.added())
 
 
-def _window_claims(
-    stored: StoredResult, published: Arrays, added: Arrays | None, invests: bool
-) -> list[Claim]:
-    """Return a claim for the first window, which may also choose capacity, and one for all the others."""
-    facts, windows = stored.facts, stored.windows()
+def _window_solutions(stored: ResultArrays, whole: CheckedSolution, invests: bool) -> list[CheckedSolution]:
+    """Return a solution for the first window, which may also choose capacity, and one for all the others."""
+    data, windows = stored.data, stored.windows()
+    published, added = whole.arrays, whole.added
     spans = list(windows.values())
     arrays = stored.window_arrays(windows, published)
-    if invests and spans[0][1] != facts.periods:
+    if invests and spans[0][1] != data.periods:
         raise MismatchError(
             "windows.parquet does not begin with the whole-horizon solve that chooses capacity."
         )
-    claims = [Claim(facts, spans[:1], arrays[0], added=added, invest=invests)]
+    solutions = [CheckedSolution(data, spans[:1], arrays[0], added=added, invest=invests)]
     guide = None
-    if stored.has_column("windows", "rolling") and (stored.frame("windows")["rolling"] == "guided").any():
-        if spans[0][1] != facts.periods:
+    if (stored.frame("windows", "rolling")["rolling"] == "guided").any():
+        if spans[0][1] != data.periods:
             raise MismatchError("windows.parquet does not begin with the whole-horizon solve that guides it.")
         guide = arrays[0]
     if len(spans) > 1:
         joined = {name: np.concatenate([window[name] for window in arrays[1:]]) for name in published}
-        claims.append(Claim(facts, spans[1:], joined, past=published, added=added, guide=guide))
-    return claims
+        solutions.append(CheckedSolution(data, spans[1:], joined, past=published, added=added, guide=guide))
+    return solutions

@@ -1,1 +1,3 @@
-"""The checks on market power: each markup fits the demand faced, and no owner has a better reply."""
+"""Moved."""
+
+from pipeline.equilibrium.certificate import mixed_integer as mixed_integer  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

@@ -5,6 +5,7 @@ takes a third of the time of HiGHS's own branch and cut, which is kept for the p
 """
 
 import heapq
+from functools import cache
 from hashlib import sha256
 from typing import Any
 
@@ -138,15 +139,26 @@ class MixedIntegerProgram:
         gaining, gains = np.hstack(self._gains)
         objective = np.bincount(gaining.astype(np.intp), gains, self._width)
 
-        # The subclass, `Highs`, prints a banner before it can be silenced.
-        highs = highspy._Highs()  # type: ignore[attr-defined]
-        highs.setOptionValue("output_flag", False)
+        highs = _silent_highs()()
         sizes = (self._width, self._height, matrix.nnz)
         layout = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), self.constant)
         bounds = (lower, upper, *np.hstack(self._rows))
         entries = (matrix.indptr, matrix.indices, matrix.data)
         highs.passModel(*sizes, *layout, objective, *bounds, *entries, np.zeros(self._width, np.int32))
         return highs
+
+
+@cache
+def _silent_highs() -> type:
+    """Return a kind of HiGHS that prints nothing. The library is loaded only when it is first needed."""
+    import highspy
+
+    class SilentHighs(highspy.Highs):
+        def enableCallbacks(self) -> None:
+            """Fall silent instead. The constructor calls this, and enabling callbacks prints a banner."""
+            self.silent()
+
+    return SilentHighs
 
 
 def _branch_and_cut(highs: Any, binaries: np.ndarray, gap: float) -> tuple[np.ndarray, float]:

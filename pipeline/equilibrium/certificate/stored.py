@@ -1,29 +1,101 @@
 """Reading a result's tables back into arrays, whatever the order of their rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pipeline.equilibrium.certificate.claim import Arrays
-from pipeline.equilibrium.certificate.facts import Facts
-from pipeline.equilibrium.certificate.investment import EXPANSION_COLUMNS
-from pipeline.equilibrium.certificate.power.owners import strategic_accesses
-from pipeline.equilibrium.certificate.stored.rows import Labels, investment_rows, row_labels
-from pipeline.equilibrium.certificate.windows import Span
+from pipeline.equilibrium.certificate.investment import EXPANSION_COLUMNS, expandable
+from pipeline.equilibrium.certificate.solution import Arrays, MarketData, Span, once
+from pipeline.equilibrium.certificate.sources import source_owners, strategic_accesses
 
+Labels = dict[str, Sequence[str]]
 Tables = Mapping[str, pd.DataFrame]
+
+
+def ownership(names: Sequence[str], owners: Sequence[str], kinds: Sequence[str]) -> Labels:
+    """Return the published owner and kind: the agent itself and `other`, where the market gives none."""
+    return {
+        "owner": [owner or name for owner, name in zip(owners, names, strict=True)],
+        "kind": [kind or "other" for kind in kinds],
+    }
+
+
+@once
+def row_labels(data: MarketData) -> dict[str, Labels]:
+    """Return the text columns of one period's rows, for each table that has the same rows in every period."""
+    market, entries, exits = data.market, data.entries, data.exits
+    sources, links, points = market.sources, market.links, market.points
+    consumer_owners = market.inelastic.text["owner"] + market.elastic.text["owner"]
+    consumer_kinds = market.inelastic.text["kind"] + market.elastic.text["kind"]
+    sellers = [sources.names[source] for source in entries.agent.index]
+    buyers = [data.consumers[consumer] for consumer in exits.agent.index]
+    strategic = strategic_accesses(data)
+    owner = source_owners(data).index[entries.agent.index]
+    return {
+        "prices": {"hub": market.hubs.names},
+        "congestion": {
+            "element": links.names + points.names,
+            "kind": ("link",) * len(links) + points.text["kind"],
+        },
+        "supply": {
+            "source": sources.names,
+            **ownership(sources.names, sources.text["owner"], sources.text["kind"]),
+        },
+        "demand": {
+            "consumer": data.consumers,
+            **ownership(data.consumers, consumer_owners, consumer_kinds),
+        },
+        "storage": {"storage": market.storage.names},
+        "access": {
+            "role": ["source"] * len(sellers) + ["consumer"] * len(buyers),
+            "agent": sellers + buyers,
+            "at": entries.places + exits.places,
+            "hub": [market.hubs.names[hub] for hub in (*entries.hub.index, *exits.hub.index)],
+        },
+        "contracts": {"contract": market.contracts.names},
+        "markups": {
+            "source": [sellers[access] for access in strategic],
+            "at": [entries.places[access] for access in strategic],
+            "owner": [market.owners.names[owner[access]] for access in strategic],
+        },
+        "projects": {
+            "project": market.projects.names,
+            "element": market.projects.text["element"],
+            "kind": market.projects.text["kind"],
+        },
+        "shared_capacities": {"shared_capacity": market.shared_capacities.names},
+        "price_ranges": {"hub": market.hubs.names},
+    }
+
+
+def row_names(data: MarketData, table: str) -> Sequence[str]:
+    """Return the name of the element in each of one period's rows of a result table."""
+    return next(iter(row_labels(data)[table].values()))
+
+
+@once
+def _investment_rows(data: MarketData) -> dict[tuple[str, str], tuple[str, int]]:
+    """Map the published element and kind of everything that may expand to its market table and row."""
+    kinds = {"links": "link", "sources": "source", "storage": "storage"}
+    rows = {}
+    for name, may_expand in expandable(data).items():
+        table = getattr(data.market, name)
+        for row in np.flatnonzero(may_expand).tolist():
+            kind = kinds.get(name) or table.text["kind"][row]
+            rows[table.names[row], kind] = (name, row)
+    return rows
 
 
 class MismatchError(Exception):
     """The tables are not those of this market."""
 
 
-class StoredResult:
+class ResultArrays:
     """Gives a result's tables as arrays of periods by elements, in the order of the market's rows."""
 
-    def __init__(self, facts: Facts, tables: Tables) -> None:
-        self.facts = facts
+    def __init__(self, data: MarketData, tables: Tables) -> None:
+        self.data = data
         self.tables = tables
         self._orders: dict[str, np.ndarray] = {}
 
@@ -37,21 +109,21 @@ class StoredResult:
         return self.tables[table]
 
     def has_column(self, table: str, column: str) -> bool:
-        """Say whether the result has a column, which one written by an earlier version may lack."""
+        """Say whether the result has a column that it may leave out."""
         return table in self.tables and column in self.tables[table]
 
     def periods_of(self, frame: pd.DataFrame) -> np.ndarray:
         """Return the period of each row, or -1 where its date is not the first day of one."""
         dates = frame["period"].to_numpy().astype("datetime64[D]")
-        period = self.facts.period_of(dates)
-        inside = (period >= 0) & (period < self.facts.periods)
-        on_first_day = np.isin(dates, self.facts.dates)
+        period = self.data.period_of(dates)
+        inside = (period >= 0) & (period < self.data.periods)
+        on_first_day = np.isin(dates, self.data.dates)
         return np.where(inside & on_first_day, period, -1)
 
     def column(self, table: str, column: str, labels: Labels | None = None) -> np.ndarray:
         """Return a column of a table that has one row for each element in each period."""
-        labels = labels or self.facts.derive(row_labels)[table]
-        shape = (self.facts.periods, len(next(iter(labels.values()))))
+        labels = labels or row_labels(self.data)[table]
+        shape = (self.data.periods, len(next(iter(labels.values()))))
         if not shape[1] and not len(self.tables.get(table, ())):
             return np.zeros(shape)
         frame = self.frame(table, "period", *labels, column)
@@ -73,10 +145,10 @@ class StoredResult:
                 "Is it the same market?"
             )
         cell = period * len(expected) + element
-        counts = np.bincount(cell, minlength=self.facts.periods * len(expected))
+        counts = np.bincount(cell, minlength=self.data.periods * len(expected))
         if (wrong := np.flatnonzero(counts != 1)).size:
             when, which = divmod(wrong[0], len(expected))
-            what = f"{', '.join(expected[which])} in {self.facts.label(when)}"
+            what = f"{', '.join(expected[which])} in {self.data.label(when)}"
             raise MismatchError(
                 f"{table}.parquet has {counts[wrong[0]]} rows for {what}, and should have one."
             )
@@ -85,8 +157,8 @@ class StoredResult:
     def quantities(self) -> dict[str, np.ndarray]:
         """Return the solution itself, from which every other column follows."""
         column = self.column
-        links = len(self.facts.market.links)
-        entries = len(self.facts.entries.places)
+        links = len(self.data.market.links)
+        entries = len(self.data.entries.places)
         return {
             "price": column("prices", "price_usd_mmbtu"),
             "link_flow": column("congestion", "flow_mcmd")[:, :links],
@@ -109,22 +181,20 @@ class StoredResult:
             "level": column("storage", "level_mcm"),
             "store_value": column("storage", "value_usd_mmbtu"),
             "contract_value": column("contracts", "value_usd_mmbtu"),
-            **self._markups(),
+            **self.markups(),
         }
 
-    def _markups(self) -> dict[str, np.ndarray]:
-        """Return the markup at each access, and which sources' did not settle. Older results have neither."""
-        if not len(self.tables.get("markups", ())):
-            return {}
-        entries, strategic = self.facts.entries, self.facts.derive(strategic_accesses)
-        markup, unsettled = np.zeros((2, self.facts.periods, len(entries.places)))
+    def markups(self) -> dict[str, np.ndarray]:
+        """Return the markup at each access, and which sources' did not settle."""
+        entries, strategic = self.data.entries, strategic_accesses(self.data)
+        markup, unsettled = np.zeros((2, self.data.periods, len(entries.places)))
         markup[:, strategic] = self.column("markups", "markup_usd_mmbtu")
         unsettled[:, strategic] = 1 - self.column("markups", "settled")
         return {"access_markup": markup, "unsettled": entries.highest(unsettled)}
 
     def investments(self) -> Iterator[tuple[str, int, pd.Series]]:
         """Yield the market table and row of everything that may expand, with its row of the result."""
-        expected = self.facts.derive(investment_rows)
+        expected = _investment_rows(self.data)
         if not expected and not len(self.tables.get("investment", ())):
             return
         frame = self.frame("investment", "period", "element", "kind", "added_mcmd", "added_mcm", "cost_usd")
@@ -136,26 +206,26 @@ class StoredResult:
 
     def added(self) -> Arrays | None:
         """Return the capacity added to each row of each market table, or None if nothing may expand."""
-        added = {table: np.zeros(len(getattr(self.facts.market, table))) for table in EXPANSION_COLUMNS}
+        added = {table: np.zeros(len(getattr(self.data.market, table))) for table in EXPANSION_COLUMNS}
         for table, row, published in self.investments():
             added[table][row] = published["added_mcm" if table == "storage" else "added_mcmd"]
         added["projects"] = self.column("projects", "opened_size")
-        return added if self.facts.derive(investment_rows) or added["projects"].size else None
+        return added if _investment_rows(self.data) or added["projects"].size else None
 
     def windows(self) -> dict[int, Span]:
         """Return each window by its number. Together they must keep every period once, in order."""
         frame = self.frame("windows", "period", "window", "periods", "kept").sort_values("window")
-        horizon = self.facts.periods
+        horizon = self.data.periods
         first, length, kept = self.periods_of(frame), frame["periods"].to_numpy(), frame["kept"].to_numpy()
         in_order = np.array_equal(first, np.cumsum(kept) - kept) and frame["window"].is_unique
         inside = ((kept >= 0) & (kept <= length) & (length > 0) & (first + length <= horizon)).all()
         if not (in_order and inside and kept.sum() == horizon):
-            span = f"{self.facts.label(0)} to {self.facts.label(horizon - 1)}"
+            span = f"{self.data.label(0)} to {self.data.label(horizon - 1)}"
             raise MismatchError(f"windows.parquet does not cover {span}, each period once.")
         spans = zip(first.tolist(), length.tolist(), kept.tolist(), strict=True)
         return dict(zip(frame["window"].tolist(), spans, strict=True))
 
-    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> list[Arrays]:
+    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> list[dict[str, np.ndarray]]:
         """Return each window's published periods, followed by those that it solved and did not keep."""
         solved = []
         for first, length, kept in windows.values():
@@ -165,7 +235,7 @@ class StoredResult:
             solved.append(arrays)
         if len(self.tables.get("lookahead", ())):
             self._fill_lookahead(windows, dict(zip(windows, solved, strict=True)))
-        return list(solved)
+        return solved
 
     def _fill_lookahead(self, windows: Mapping[int, Span], solved: Mapping[int, Arrays]) -> None:
         frame = self.frame("lookahead", "period", "window", "quantity", "position", "value")

@@ -4,55 +4,54 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.equilibrium.certificate.capacity import capacity_of
-from pipeline.equilibrium.certificate.claim import Claim
 from pipeline.equilibrium.certificate.consumers import (
+    ElasticCurves,
     delivered_prices,
     demand_curves,
     shortage_prices,
     surcharges,
 )
-from pipeline.equilibrium.certificate.demand import Curves
-from pipeline.equilibrium.certificate.facts import Facts
-from pipeline.equilibrium.certificate.places import Membership
-from pipeline.equilibrium.certificate.power.owners import source_owners
+from pipeline.equilibrium.certificate.limits import capacity_of
+from pipeline.equilibrium.certificate.solution import CheckedSolution, MarketData, Membership, once
+from pipeline.equilibrium.certificate.sources import source_owners
 
 _HEADROOM = 30  # where nothing else bounds them, prices and flows are searched up to this many times today's
 _GRID_RATIO = 1.7  # between the prices at which a curved demand is first sampled
 _NEARBY = np.array([0.01, 0.06, 0.2])  # and at these shares above and below each price of interest
 
 
-class Nodes:
+class _PricedNodes:
     """Numbers the places that have a price of their own: the hubs, then some exits, then some consumers.
 
     A consumer with a choice of access is a node, and so is each exit that it may use. Any other consumer or
     exit is folded into the demand of the node that feeds it.
     """
 
-    def __init__(self, facts: Facts) -> None:
-        exits, market = facts.exits, facts.market
+    def __init__(self, data: MarketData) -> None:
+        exits, market = data.exits, data.market
         hubs = len(market.hubs)
-        chooses = np.bincount(exits.agent.index, minlength=len(facts.consumers)) > 1
-        self.choosers = np.flatnonzero(chooses)
-        self.choices = np.flatnonzero(chooses[exits.agent.index])
+        self.choosers = np.flatnonzero(exits.chooses)
+        self.choices = np.flatnonzero(exits.chooses[exits.agent.index])
         self.exits = np.setdiff1d(exits.point.index[self.choices], [-1])
         self.count = hubs + len(self.exits) + len(self.choosers)
-        self.hub_of_point = np.array(
-            [market.hubs.names.index(hub) for hub in market.points.text["hub"]], np.intp
-        )
 
-        node_of_point = np.append(self.hub_of_point, -1)
+        node_of_point = np.append(data.point_hub.index, -1)
         node_of_point[self.exits] = hubs + np.arange(len(self.exits))
         self.of_access = np.where(exits.point.index >= 0, node_of_point[exits.point.index], exits.hub.index)
         self.of_consumer = self.of_access[exits.first]
         self.of_consumer[self.choosers] = hubs + len(self.exits) + np.arange(len(self.choosers))
         point = exits.point.index[exits.first]
-        folded = np.where(chooses | np.isin(point, self.exits), -1, point)
+        folded = np.where(exits.chooses | np.isin(point, self.exits), -1, point)
         self.folded_exit = Membership(folded, len(market.points))
 
 
+@once
+def _priced_nodes(data: MarketData) -> _PricedNodes:
+    return _PricedNodes(data)
+
+
 @dataclass(frozen=True, eq=False)
-class Connections:
+class NodeConnections:
     """Directed ways for gas between nodes: links, exits and accesses."""
 
     tail: np.ndarray
@@ -77,78 +76,83 @@ class Polyline:
         return float(used @ (self.prices[:-1] + drops * used / np.where(widths > 0, 2 * widths, 1)))
 
 
-def _corner_prices(claim: Claim) -> np.ndarray:
+@once
+def _corner_prices(solution: CheckedSolution) -> np.ndarray:
     """Return rows by corners by consumers: the delivered prices at which a demand may have a kink, or NaN."""
-    facts, curves = claim.facts, claim.derive(demand_curves)
+    data, curves = solution.data, demand_curves(solution)
     on_curves = np.stack(
         [curves.price_at(curves.floor), curves.price_at(0 * curves.floor), *curves.corners()], 1
     )
-    corners = np.full((len(on_curves), on_curves.shape[1], len(facts.consumers)), np.nan)
-    corners[:, :, facts.elastic] = on_curves
-    shortage = facts.derive(shortage_prices)[claim.periods][:, None]
+    corners = np.full((len(on_curves), on_curves.shape[1], len(data.consumers)), np.nan)
+    corners[:, :, data.elastic] = on_curves
+    shortage = shortage_prices(data)[solution.periods][:, None]
     corners = np.concatenate([shortage, corners], axis=1)
     return np.where(np.isfinite(corners), corners, np.nan)
 
 
 class ResidualMarket:
-    """The consumers and the network in one row of a claim. They respond to prices, and no one else does."""
+    """The consumers and the network in one row of a solution. They alone respond to prices."""
 
-    def __init__(self, claim: Claim, row: int) -> None:
-        facts, market = claim.facts, claim.market
-        self._facts = facts
-        self._nodes = nodes = facts.derive(Nodes)
-        period = claim.windows.period_of_row[row]
-        self._curves = Curves(facts, slice(period, period + 1))
+    def __init__(self, solution: CheckedSolution, row: int) -> None:
+        data, market = solution.data, solution.market
+        self._data = data
+        self._nodes = nodes = _priced_nodes(data)
+        period = solution.windows.period_of_row[row]
+        self._curves = ElasticCurves(data, slice(period, period + 1))
         self._fixed_demand = market.inelastic["demand_mcmd"][period]
-        self._shortage = facts.derive(shortage_prices)[period]
-        self._point_capacity = capacity_of(claim, "points")[row]
+        self._shortage = shortage_prices(data)[period]
+        self._point_capacity = capacity_of(solution, "points")[row]
         point_tariff = market.points["tariff_usd_mmbtu"][period]
-        self._fee = facts.derive(surcharges)[period] + nodes.folded_exit.pick(point_tariff[None])[0]
-        self._corners = claim.derive(_corner_prices)[row] - self._fee
-        self._curved = np.zeros(len(facts.consumers), bool)
-        self._curved[facts.elastic] = ~np.isin(market.elastic.text["form"], ("linear", "piecewise"))
-        self.connections = self._connections(claim, row)
+        self._fee = surcharges(data)[period] + nodes.folded_exit.pick(point_tariff[None])[0]
+        self._corners = _corner_prices(solution)[row] - self._fee
+        self._curved = np.zeros(len(data.consumers), bool)
+        self._curved[data.elastic] = ~np.isin(market.elastic.text["form"], ("linear", "piecewise"))
+        self.connections = self._connections(solution, row)
 
         # The solution's own price and consumption at each node.
-        hub_prices = claim["price"][row]
-        exit_prices = hub_prices[nodes.hub_of_point] + point_tariff + claim["point_rent"][row]
-        chooser_prices = (claim.derive(delivered_prices)[row] - self._fee)[nodes.choosers]
+        hub_prices = solution["price"][row]
+        exit_prices = hub_prices[data.point_hub.index] + point_tariff + solution["point_rent"][row]
+        chooser_prices = (delivered_prices(solution)[row] - self._fee)[nodes.choosers]
         self.prices = np.concatenate([hub_prices, exit_prices[nodes.exits], chooser_prices])
-        self.consumed = np.bincount(nodes.of_consumer, claim["consumed"][row], nodes.count)
+        self.consumed = np.bincount(nodes.of_consumer, solution["consumed"][row], nodes.count)
 
-        self.most_gas = self._most_gas(claim, row)
+        self.most_gas = self._most_gas(solution, row)
         self.ceiling = self._ceiling()
 
-    def _connections(self, claim: Claim, row: int) -> Connections:
-        facts, market, nodes = claim.facts, claim.market, self._nodes
-        period = claim.windows.period_of_row[row]
+    def _connections(self, solution: CheckedSolution, row: int) -> NodeConnections:
+        data, market, nodes = solution.data, solution.market, self._nodes
+        period = solution.windows.period_of_row[row]
         exits, choices = nodes.exits, nodes.choices
         free = np.zeros(len(choices))
         link_tariff, point_tariff = (
             table["tariff_usd_mmbtu"][period] for table in (market.links, market.points)
         )
         exit_nodes = len(market.hubs) + np.arange(len(exits))
-        chooser_nodes = nodes.of_consumer[facts.exits.agent.index[choices]]
-        return Connections(
-            tail=np.concatenate([facts.origin.index, nodes.hub_of_point[exits], nodes.of_access[choices]]),
-            head=np.concatenate([facts.destination.index, exit_nodes, chooser_nodes]),
+        chooser_nodes = nodes.of_consumer[data.exits.agent.index[choices]]
+        return NodeConnections(
+            tail=np.concatenate([data.origin.index, data.point_hub.index[exits], nodes.of_access[choices]]),
+            head=np.concatenate([data.destination.index, exit_nodes, chooser_nodes]),
             tariff=np.concatenate([link_tariff, point_tariff[exits], free]),
             arriving=np.concatenate([1 - market.links["loss"][period], np.ones(len(exits)), free + 1]),
             capacity=np.concatenate(
-                [capacity_of(claim, "links")[row], self._point_capacity[exits], free + np.inf]
+                [capacity_of(solution, "links")[row], self._point_capacity[exits], free + np.inf]
             ),
             flow=np.concatenate(
-                [claim["link_flow"][row], claim["point_flow"][row, exits], claim["offtake"][row, choices]]
+                [
+                    solution["link_flow"][row],
+                    solution["point_flow"][row, exits],
+                    solution["offtake"][row, choices],
+                ]
             ),
         )
 
-    def _most_gas(self, claim: Claim, row: int) -> float:
+    def _most_gas(self, solution: CheckedSolution, row: int) -> float:
         """Return a little more gas than any reply could put on the market. The tighter, the faster."""
-        supplied = claim["injection"][row].sum() + claim["withdrawn"][row].sum()
+        supplied = solution["injection"][row].sum() + solution["withdrawn"][row].sum()
         supplied += np.maximum(-self._curves.floor, 0).sum()
-        sold = claim.facts.entries.agent.total(claim["injection"][[row]])
-        spare = np.maximum(capacity_of(claim, "sources")[[row]] - sold, 0)
-        most_spare = claim.facts.derive(source_owners).total(spare).max()
+        sold = solution.data.entries.agent.total(solution["injection"][[row]])
+        spare = np.maximum(capacity_of(solution, "sources")[[row]] - sold, 0)
+        most_spare = source_owners(solution.data).total(spare).max()
         wanted_if_free = np.abs(self._consumer_demand(np.zeros(1), side=-1)).sum()
         more = min(most_spare, 2 * wanted_if_free, _HEADROOM * max(supplied, 1))
         return float(1.01 * max(supplied + more, self.connections.flow.max(initial=0)) + 1)
@@ -167,7 +171,7 @@ class ResidualMarket:
         delivered = prices[:, None] + self._fee
         demand = np.empty(delivered.shape)
         demand[:, : len(self._fixed_demand)] = self._fixed_demand
-        demand[:, self._facts.elastic] = self._curves.wanted(delivered[:, self._facts.elastic])
+        demand[:, self._data.elastic] = self._curves.wanted(delivered[:, self._data.elastic])
         priced_out = delivered * (1 + side * 1e-9) > self._shortage
         return np.where(priced_out, np.minimum(demand, 0), demand)
 
@@ -205,7 +209,7 @@ class ResidualMarket:
 
         quantities = np.column_stack([self.demand(node, prices, 1), self.demand(node, prices, -1)]).ravel()
         prices = np.repeat(prices, 2)
-        if node < len(self._facts.market.hubs):  # at a price of zero, a hub takes any amount
+        if node < len(self._data.market.hubs):  # at a price of zero, a hub takes any amount
             quantities[-1] = self.most_gas
         quantities = np.maximum.accumulate(quantities)
         return _without_repeats(prices, quantities, of_interest)

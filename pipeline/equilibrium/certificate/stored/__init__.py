@@ -1,1 +1,0 @@
-"""Checks on a result's published tables: reading them back, and recomputing what follows from the rest."""
