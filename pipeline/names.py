@@ -1,8 +1,10 @@
 """Matching names as people type them, and wording them in messages."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from pipeline.errors import InputError
@@ -16,17 +18,28 @@ def normalize_name(text: str) -> str:
     return " ".join("".join(letters).casefold().split())
 
 
+def fits(name: str, pattern: str) -> bool:
+    """Tell whether a name fits a pattern, in which `*` stands for any text and all else for itself."""
+    return fnmatchcase(normalize_name(name), re.sub(r"[?[]", r"[\g<0>]", normalize_name(pattern)))
+
+
 def counted(count: int, noun: str) -> str:
     """Word a count with its noun, as in "1 hub" or "1,200 hubs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that the word was probably meant to be, if any is near enough."""
+    known = {normalize_name(choice): choice for choice in choices}
+    near = difflib.get_close_matches(normalize_name(word), known, n=1, cutoff=0.6)
+    return known[near[0]] if near else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> Message:
     """Offer the nearest of the choices in a sentence, or else the first few of them."""
-    known = {normalize_name(choice): choice for choice in choices}
-    if near := difflib.get_close_matches(normalize_name(word), known, n=1, cutoff=0.6):
-        return say("did_you_mean", "Did you mean '{name}'?", name=known[near[0]])
-    names = list(known.values())
+    names = list({normalize_name(choice): choice for choice in choices}.values())
+    if (near := nearest(word, names)) is not None:
+        return say("did_you_mean", "Did you mean '{name}'?", name=near)
     if not names:
         return say("no_choices", "None is defined.")
     return say(

@@ -38,9 +38,8 @@ from pipeline.io.numbers import (
 from pipeline.io.sheet import Distinct, Sheet
 from pipeline.messages import Message, say, say_count
 from pipeline.names import normalize_name, suggest
-from pipeline.schemas.schema import Column
+from pipeline.schemas.schema import DTYPES, Column
 
-DTYPES = {"text": "str", "number": "float64", "integer": "int64", "date": "datetime64[s]", "boolean": "bool"}
 _TRUTH = dict.fromkeys(("true", "yes", "sim", "verdadeiro", "1"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "nao", "falso", "0", ""), False)
 _MOST_LISTED = 200

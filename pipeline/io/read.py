@@ -14,7 +14,7 @@ from pipeline.io.limits import check_size, within_memory
 from pipeline.io.sheet import Sheet, find_header, misspelt, table_at
 from pipeline.io.workbook.worksheet import FailedCell
 from pipeline.messages import Message, say, say_count
-from pipeline.names import suggest
+from pipeline.names import nearest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column, Schema
 
@@ -160,23 +160,38 @@ def check_headings(sheet: Sheet, known: Collection[str], required: Collection[st
     """Refuse a header that lacks a required column, repeats one, or seems to misspell one."""
     if problems := heading_problems(sheet.header, known, required):
         header = ", ".join(filter(None, map(as_text, sheet.header)))
-        raise InputError(listing(f"{sheet.label}: the header ({header[:200]}) needs mending.", problems))
+        raise InputError(
+            listing(f"{sheet.label}: the header ({header[:200]}) needs mending.", list(map(str, problems)))
+        )
 
 
-def heading_problems(header: Row, known: Collection[str], required: Collection[str]) -> list[str]:
+def heading_problems(header: Row, known: Collection[str], required: Collection[str]) -> list[Message]:
     """Return a sentence for each column that is missing, repeated or seems misspelt."""
     keys = [header_key(str(heading)) for heading in header]
     absent = [key for key in known if key not in keys]
     pairs = zip(header, keys, strict=True)
     unknown = {as_text(heading): key for heading, key in pairs if absent and key not in known}
     meant = {heading: near for heading, key in unknown.items() if key and (near := misspelt(key, absent))}
-    problems = [f"column '{heading}' is not known. Did you mean '{near}'?" for heading, near in meant.items()]
-    for key in absent:
-        if key in required and key not in meant.values():
-            nearest = suggest(key, unknown).values.get("name")
-            hint = "Add it." if nearest is None else f"Is it '{nearest}'?"
-            problems.append(f"column '{key}' is missing. {hint}")
-    return problems + [f"column '{key}' appears twice. Keep one." for key in known if keys.count(key) > 1]
+    problems = [
+        say(
+            "heading_misspelt",
+            "column '{heading}' is not known. Did you mean '{near}'?",
+            heading=heading,
+            near=near,
+        )
+        for heading, near in meant.items()
+    ]
+    problems += [_missing(key, unknown) for key in absent if key in required and key not in meant.values()]
+    repeated = [key for key in known if keys.count(key) > 1]
+    return problems + [
+        say("heading_repeated", "column '{key}' appears twice. Keep one.", key=key) for key in repeated
+    ]
+
+
+def _missing(key: str, unknown: Collection[str]) -> Message:
+    if (near := nearest(key, unknown)) is not None:
+        return say("heading_renamed", "column '{key}' is missing. Is it '{near}'?", key=key, near=near)
+    return say("heading_missing", "column '{key}' is missing. Add it.", key=key)
 
 
 def unused_columns(sheet: Sheet, known: Collection[str]) -> list[Message]:

@@ -113,7 +113,7 @@ def number(value: Any, where: str) -> float:
             return float(value)
     except OverflowError:  # a whole number of hundreds of digits
         pass
-    raise InputError(f"{where}: {value!r} is not a finite number. Write one such as 7.5.")
+    raise InputError(f"{where}: {value!r} is not a finite number. Give a number such as 7.5.")
 
 
 def amount(value: Any, where: str) -> float:
@@ -191,6 +191,7 @@ def _in_plain_words(error: ValidationError, where: str) -> str:
 
 
 Text = Annotated[str, read_by(text)]
+AnyText = Annotated[str, read_by(lambda value, _: str(value))]  # where a number or a path may stand for text
 Number = Annotated[float, read_by(number)]
 Amount = Annotated[float, read_by(amount)]
 Share = Annotated[float, read_by(share)]

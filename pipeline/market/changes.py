@@ -1,25 +1,25 @@
 """The changes that a scenario makes to a market, and reading them from its `[[add]]` and `[[override]]`."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, ValidationInfo, create_model, field_validator
 
 from pipeline.errors import InputError
-from pipeline.io.dates import names_month, parse_period
-from pipeline.io.settings import choice, count, mapping, match_keys, number, text
+from pipeline.io.settings import Settings, choice, mapping, match_keys, number, place, read_by, text
+from pipeline.market.calendar import Moment, read_moment, read_span
 from pipeline.market.paths import DatedPath, path_from_series, path_from_sheet
-from pipeline.market.period_rows import Moment
-from pipeline.market.plants import PLANT_COLUMNS
+from pipeline.market.rows import PLANT_COLUMNS
+from pipeline.schemas.schema import Column, Schema
 from pipeline.schemas.tables.market import BY_NAME
 
 OPERATIONS = ("set", "scale", "shift", "path")
 SELECTORS = ("name", "kind", "owner")
-NO_CHANGE_EFFECT = 0.1  # ranks as serious the warning that a change did nothing
 
 
 @dataclass(frozen=True)
@@ -45,52 +45,17 @@ class Addition:
     closes: Moment | None = None
 
 
-def read_addition(table: str, block: Mapping[str, Any], where: str) -> Addition:
-    """Check the keys of an `[[add]]`, and give each value its column's type."""
-    table = choice(table, tuple(BY_NAME), f"{where}, `table`")
-    given = match_keys(block, (*BY_NAME[table].names, "opens", "closes"), where)
-    if not given.get("name"):
-        raise InputError(f"{where}: `name` is missing. Name the new row.")
-    opens, closes = _take_moments(given, ("opens", "closes"), where)
-    row = {column: _cell(table, column, value, where) for column, value in given.items()}
-    return Addition(where, table, row, opens, closes)
+Change = Addition | Override
 
 
-def read_override(table: str, block: Mapping[str, Any], where: str, folder: Path = Path()) -> Override:
-    """Check the keys of an `[[override]]`. A sheet that it names is read from `folder`."""
-    table = choice(table, tuple(BY_NAME), f"{where}, `table`")
-    selectors = [key for key in SELECTORS if key in BY_NAME[table].names]
-    given = match_keys(block, (*selectors, "from", "to", *OPERATIONS), where)
-    select = {key: _patterns(given[key], f"{where}, `{key}`") for key in selectors if key in given}
-    changes = []
-    for operation in OPERATIONS:
-        changes += _changes(table, operation, given.get(operation, {}), f"{where}, `{operation}`", folder)
-    if not changes:
-        raise InputError(f"{where} changes nothing. Give one of: {', '.join(OPERATIONS)}.")
-    first, last = _take_moments(given, ("from", "to"), where)
-    return Override(where, table, select, first, last, tuple(changes))
+def _table_name(value: Any, where: str) -> str:
+    return choice(value, BY_NAME, where)
 
 
-def moment(value: Any, where: str, beside: Iterable[Any] = (), *, is_end: bool = False) -> Moment:
-    """Read a period. A whole number of up to four digits counts the market's periods from 1.
-
-    A month that ends a span stands for its last day, so that a daily market takes in all of it.
-    """
-    if re.fullmatch(r"-?\d{1,4}", str(value).strip()):
-        return count(value, 1, where)
-    day = parse_period(value, where, beside=beside)
-    if is_end and names_month(str(value)):
-        return day.replace(day=pd.Timestamp(day).days_in_month)
-    return day
-
-
-def _take_moments(given: dict[str, Any], keys: tuple[str, str], where: str) -> list[Moment | None]:
-    """Remove the keys that name the two ends of a span, and read them."""
-    ends = {key: given.pop(key) for key in keys if key in given}
-    return [
-        moment(ends[key], f"{where}, `{key}`", ends.values(), is_end=key == "to") if key in ends else None
-        for key in keys
-    ]
+def _row_name(value: Any, where: str) -> str:
+    if not value:
+        raise InputError(f"{where} is missing. Name the new row.")
+    return text(value, where)
 
 
 def _patterns(value: Any, where: str) -> tuple[str, ...]:
@@ -98,38 +63,113 @@ def _patterns(value: Any, where: str) -> tuple[str, ...]:
     return tuple(text(word, where) for word in words)
 
 
-def _cell(table: str, column: str, value: Any, where: str) -> Any:
+_TableName = Annotated[str, read_by(_table_name)]
+_Patterns = Annotated[tuple[str, ...], read_by(_patterns)]
+
+
+class AdditionSettings(Settings):
+    """An `[[add]]`: one new row. Its other keys are the columns of its table."""
+
+    table: _TableName = Field(description="The market table that gains the row.", examples=["sources"])
+    name: Annotated[str, read_by(_row_name)] = Field(description="The new row's name.", examples=["Field"])
+    opens: Any = Field(None, description="The period in which it starts, as a date or counted from 1.")
+    closes: Any = Field(None, description="The first period in which it no longer runs.")
+
+
+class OverrideSettings(Settings):
+    """An `[[override]]`: a change to the rows of one table that match all of `name`, `kind` and `owner`."""
+
+    table: _TableName = Field(description="The market table to change.", examples=["sources"])
+    name: _Patterns | None = Field(None, description="A name or a list of names. `*` stands for any text.")
+    kind: _Patterns | None = Field(None, description="A kind or a list of kinds, written as names are.")
+    owner: _Patterns | None = Field(None, description="An owner or a list of owners, written as names are.")
+    first: Any = Field(None, alias="from", description="The first period, as a date or counted from 1.")
+    last: Any = Field(None, alias="to", description="The last period that changes.")
+    set: Mapping[str, Any] = Field({}, description="By column, the new value. An empty text blanks the cell.")
+    scale: Mapping[str, Any] = Field({}, description="By column, the factor to multiply by.")
+    shift: Mapping[str, Any] = Field({}, description="By column, the amount to add.")
+    path: Mapping[str, Any] = Field(
+        {}, description="By column, a list with a number for each period, or a column of a sheet."
+    )
+
+    @field_validator(*SELECTORS)
+    @classmethod
+    def _select_by_a_column(cls, patterns: Any, info: ValidationInfo) -> Any:
+        names = BY_NAME[info.data["table"]].names
+        if info.field_name not in names:
+            usable = " or ".join(f"`{key}`" for key in SELECTORS if key in names)
+            raise InputError(f"{place(info)}: {info.data['table']} has no such column. Select by {usable}.")
+        return patterns
+
+    @field_validator(*OPERATIONS, mode="plain")
+    @classmethod
+    def _read_cells(cls, cells: Any, info: ValidationInfo) -> dict[str, Any]:
+        folder = (info.context or {}).get("folder", Path())
+        return _cells(BY_NAME[info.data["table"]], str(info.field_name), cells, place(info), folder)
+
+
+def read_addition(table: str, block: Mapping[str, Any], where: str) -> Addition:
+    """Check the keys of an `[[add]]`, and give each value its column's type."""
+    table = _table_name(table, f"{where}, `table`")
+    row = _addition_settings(table).read({**block, "table": table}, where).given()
+    del row["table"]
+    ends = {key: row.pop(key) for key in ("opens", "closes") if key in row}
+    moments = {key: read_moment(end, f"{where}, `{key}`", ends.values()) for key, end in ends.items()}
+    return Addition(where, table, row, **moments)
+
+
+def read_override(table: str, block: Mapping[str, Any], where: str, folder: Path = Path()) -> Override:
+    """Check the keys of an `[[override]]`. A sheet that it names is read from `folder`."""
+    given = OverrideSettings.read({**block, "table": table}, where, folder=folder)
+    select = {key: patterns for key in SELECTORS if (patterns := getattr(given, key)) is not None}
+    changes = [(operation, *cell) for operation in OPERATIONS for cell in getattr(given, operation).items()]
+    if not changes:
+        raise InputError(f"{where} changes nothing. Give one of: {', '.join(OPERATIONS)}.")
+    first, last = read_span(given.first, given.last, where)
+    return Override(where, given.table, select, first, last, tuple(changes))
+
+
+@cache
+def _addition_settings(table: str) -> type[AdditionSettings]:
+    """Extend the keys of an `[[add]]` with the columns of its table."""
+    columns: dict[str, Any] = {
+        column.name: (Annotated[Any, read_by(partial(_cell, column))], None)
+        for column in BY_NAME[table].columns
+        if column.name != "name"
+    }
+    return create_model(table, __base__=AdditionSettings, **columns)
+
+
+def _cell(column: Column, value: Any, where: str) -> Any:
     """Read a value for a market column. An empty string, or None, blanks the cell."""
-    where = f"{where}, `{column}`"
-    definition = BY_NAME[table][column]
     if value is None or (isinstance(value, str) and not value):
         return None
-    if definition.kind == "text":
-        return choice(value, definition.choices, where) if definition.choices else text(value, where)
-    if definition.kind == "date":
-        return moment(value, where, is_end=column == "end")
+    if column.kind == "text":
+        return choice(value, column.choices, where) if column.choices else text(value, where)
+    if column.kind == "date":
+        return read_moment(value, where, is_end=column.name == "end")
     return number(value, where)
 
 
-def _changes(table: str, operation: str, cells: Any, where: str, folder: Path) -> list[tuple[str, str, Any]]:
-    schema = BY_NAME[table]
+def _cells(schema: Schema, operation: str, cells: Any, where: str, folder: Path) -> dict[str, Any]:
+    """Read what one operation gives for each column."""
     columns = [column for column in schema.columns if column.name not in schema.key]
     allowed = [column.name for column in columns if operation == "set" or column.kind == "number"]
-    changes = []
+    values = {}
     for column, value in match_keys(mapping(cells, where), allowed, where).items():
-        if table == "inelastic" and column in PLANT_COLUMNS:
+        if schema.name == "inelastic" and column in PLANT_COLUMNS:
             raise InputError(
                 f"{where}: {column} is only for a new plant. A market holds its plants in gas units, "
                 "so change demand_mcmd or shortage_usd_mmbtu."
             )
+        own_place = f"{where}, `{column}`"
         if operation == "set":
-            value = _cell(table, column, value, where)
-        elif operation == "path":
-            value = _path(value, f"{where}, `{column}`", folder)
+            values[column] = _cell(schema[column], value, own_place)
         else:
-            value = number(value, f"{where}, `{column}`")
-        changes.append((operation, column, value))
-    return changes
+            values[column] = (
+                _path(value, own_place, folder) if operation == "path" else number(value, own_place)
+            )
+    return values
 
 
 def _path(value: Any, where: str, folder: Path) -> tuple[float, ...] | DatedPath:
@@ -144,3 +184,8 @@ def _path(value: Any, where: str, folder: Path) -> tuple[float, ...] | DatedPath
         f"{where}: give a list with a number for each period, as [9, 12, 15], or a column of a sheet, "
         'as { file = "curve.xlsx", column = "Brent" }.'
     )
+
+
+moment = read_moment  # TRANSITION: use calendar.read_span
+
+from pipeline.io.settings import count as count  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

@@ -1,32 +1,29 @@
 """What a market must satisfy beyond its schemas: conditions between cells and between tables."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pipeline.market.demand import PARAMETERS
-from pipeline.market.model import Market
-from pipeline.market.power import unlimited_sellers
-from pipeline.market.rows import Findings
+from pipeline.market.contracts import check_contracts
+from pipeline.market.demand import PARAMETERS, sensitivity
+from pipeline.market.rows import Findings, changes_nothing
 from pipeline.market.table import Table
+from pipeline.messages import say
 from pipeline.names import normalize_name
-from pipeline.schemas.notes import Note
+
+if TYPE_CHECKING:
+    from pipeline.market.model import Market
+
 
 _UNIT_SLIP = 250  # a value this many times all others in its column is nearer to 1,000 times than to 1
+_VOLUME_UNIT = say("market_volume_unit", "million m³/day")
 _OUTGROWN = 5  # a capacity this many times that of the default row makes a ramp suspect
 
 
-def check_names(tables: dict[str, Table], findings: Findings) -> None:
-    """Report names that hold a |, or that two tables share where they must differ."""
-    for name in ("hubs", "points", "sources"):
-        barred = np.array(["|" in label for label in tables[name].names], dtype=bool)
-        findings.wherever(tables[name], barred, "has a | in its name, which joins names in lists. Rename it.")
-    for first, second in (("hubs", "points"), ("inelastic", "elastic")):
-        taken = set(map(normalize_name, tables[first].names))
-        clash = np.array([normalize_name(label) in taken for label in tables[second].names], dtype=bool)
-        findings.wherever(tables[second], clash, f"is also a name in {findings.file(first)}. Rename one.")
-
-
-def check_market(market: Market, findings: Findings) -> None:
+def check_market(market: "Market", findings: Findings) -> None:
     """Report the cells that contradict one another, and note those that look like mistakes."""
+    check_contracts(market, findings)
+    _check_network_limits(market, findings)
     links = market.links
     findings.wherever(links, market.origins.group == market.destinations.group, "ends where it starts.")
     for table in (links, market.storage):
@@ -93,24 +90,25 @@ def _check_sources(sources: Table, findings: Findings) -> None:
     ):
         findings.wherever(sources, wrong, message)
     for element in np.flatnonzero((sources["ramp"] > 1).any(axis=0)):
-        findings.note(
-            "sources", f"'{sources.names[element]}' has a ramp above 1. A ramp is a share: 10% is 0.1."
+        message = say(
+            "ramp_above_one",
+            "{file}: '{name}' has a ramp above 1. A ramp is a share: 10% is 0.1.",
+            file=findings.file("sources"),
+            name=sources.names[element],
         )
+        findings.warn(message)
 
 
-def _check_elastic(market: Market, findings: Findings) -> None:
+def _check_elastic(market: "Market", findings: Findings) -> None:
     elastic = market.elastic
     form = np.array(elastic.text["form"], dtype=str)
     for column in ("a", "b", "kappa1", "kappa2"):
         used = np.array([column in PARAMETERS[name] for name in form], dtype=bool)
         blank = np.isnan(elastic[column])
         findings.wherever(elastic, used & blank, f"has no {column}, which its form needs. Fill it in.")
-        for element in np.flatnonzero(~used & ~blank.all(axis=0)):
-            findings.note(
-                "elastic", f"'{elastic.names[element]}' is {form[element]}, which does not use {column}."
-            )
-    for element in np.flatnonzero((form != "piecewise") & (np.array(elastic.text["curve"], dtype=str) != "")):
-        findings.note("elastic", f"'{elastic.names[element]}' is {form[element]}, which does not use curve.")
+        _note_unused_terms(elastic, column, ~used & ~blank.all(axis=0), findings)
+    has_curve = np.array(elastic.text["curve"], dtype=str) != ""
+    _note_unused_terms(elastic, "curve", (form != "piecewise") & has_curve, findings)
     findings.wherever(
         elastic,
         (form == "isoelastic") & (elastic["a"] < 0),
@@ -122,6 +120,19 @@ def _check_elastic(market: Market, findings: Findings) -> None:
         several & (elastic["floor_mcmd"] < 0),
         "can sell stock (floor_mcmd below 0), so it needs a single `at`.",
     )
+
+
+def _note_unused_terms(elastic: Table, column: str, is_unused: np.ndarray, findings: Findings) -> None:
+    for element in np.flatnonzero(is_unused):
+        message = say(
+            "demand_term_unused",
+            "{file}: '{name}' is {form}, which does not use {column}.",
+            file=findings.file("elastic"),
+            name=elastic.names[element],
+            form=elastic.text["form"][element],
+            column=column,
+        )
+        findings.warn(message)
 
 
 def _check_storage(storage: Table, findings: Findings) -> None:
@@ -148,23 +159,26 @@ def _check_expansion(table: Table, cost: str, most: str, capacity: str, findings
     )
 
 
-def _check_power(market: Market, findings: Findings) -> None:
-    for seller in unlimited_sellers(market):
+def _check_power(market: "Market", findings: Findings) -> None:
+    for seller in _unlimited_sellers(market):
         findings.problems.append(
             f"{findings.file('owners')}: {seller} has conduct above 0, but no demand there responds to "
             "price, so its markup has no limit. Add a sloping curve or a shortage price, or set conduct to 0."
         )
 
 
-def _note_unused_indices(market: Market, findings: Findings) -> None:
+def _note_unused_indices(market: "Market", findings: Findings) -> None:
     used = set(map(normalize_name, market.sources.text["index"]))
     series = {normalize_name(name): name for name in market.indices["name"].unique()}
     if unused := [f"'{name}'" for key, name in series.items() if key not in used]:
-        findings.note(
-            "indices",
-            f"no source follows {', '.join(unused)}, so changing it changes no price. Name the series in a "
+        message = say(
+            "index_not_followed",
+            "{file}: no source follows {names}, so changing it changes no price. Name the series in a "
             "source's `index` column, or remove it.",
+            file=findings.file("indices"),
+            names=unused,
         )
+        findings.warn(message)
 
 
 def _note_ramp_bases(sources: Table, findings: Findings) -> None:
@@ -174,35 +188,49 @@ def _note_ramp_bases(sources: Table, findings: Findings) -> None:
     has_ramp = (sources["ramp"] > 0).any(axis=0)
     may_expand = ~np.isnan(sources.default["expand_usd_mmbtu"])
     for source in np.flatnonzero(has_ramp & (highest == 0) & may_expand):
-        findings.note(
-            "sources",
-            f"'{sources.names[source]}' has a ramp, but no capacity before expansion. A ramp is not a share "
-            "of added capacity, so its output can never change. Remove the ramp, or give it a capacity.",
+        message = say(
+            "ramp_without_capacity",
+            "{file}: '{name}' has a ramp, but no capacity before expansion. A ramp is not a share of added "
+            "capacity, so its output can never change. Remove the ramp, or give it a capacity.",
+            file=findings.file("sources"),
+            name=sources.names[source],
         )
+        findings.warn(message)
     for source in np.flatnonzero(has_ramp & (default > 0) & (highest > _OUTGROWN * default)):
-        findings.note(
-            "sources",
-            f"'{sources.names[source]}' reaches a capacity of {highest[source]:g}, but its ramp is a share "
-            f"of the {default[source]:g} in its default row, so its output changes slowly. If that is not "
-            "meant, put the full capacity in the default row.",
+        message = say(
+            "ramp_outgrown",
+            "{file}: '{name}' reaches a capacity of {highest:g}, but its ramp is a share of the {default:g} "
+            "in its default row, so its output changes slowly. If that is not meant, put the full capacity "
+            "in the default row.",
+            file=findings.file("sources"),
+            name=sources.names[source],
+            highest=highest[source],
+            default=default[source],
         )
+        findings.warn(message)
 
 
-def _note_equal_weights(market: Market, findings: Findings) -> None:
+def _note_equal_weights(market: "Market", findings: Findings) -> None:
     """Warn that equal weights make the same volume worth more in a short month than in a long one."""
     if market.weights != "equal" or np.ptp(market.calendar.days) == 0:
         return
     if len(market.storage):
-        effect = "periods count by their days, or a store would gain by buying dear and selling cheap"
+        message = say(
+            "equal_weights_with_stores",
+            'market.toml: weights is "equal", but periods count by their days, or a store would gain by '
+            'buying dear and selling cheap. Set weights = "days".',
+        )
+        findings.warn(message)
     elif len(market.contracts):
-        effect = "a binding contract is then worth up to a tenth more in a long month than in a short one"
-    else:
-        return
-    message = f'market.toml: weights is "equal", but {effect}. Set weights = "days".'
-    findings.notes.append(Note("market", "warning", message, effect=0.01))
+        message = say(
+            "equal_weights_with_contracts",
+            'market.toml: weights is "equal", but a binding contract is then worth up to a tenth more in a '
+            'long month than in a short one. Set weights = "days".',
+        )
+        findings.warn(message)
 
 
-def _note_unit_slips(market: Market, findings: Findings) -> None:
+def _note_unit_slips(market: "Market", findings: Findings) -> None:
     for table, column in (
         (market.inelastic, "demand_mcmd"),
         (market.sources, "capacity_mcmd"),
@@ -214,9 +242,73 @@ def _note_unit_slips(market: Market, findings: Findings) -> None:
         distinct = np.unique(cells[cells > 0])
         if len(distinct) > 1 and distinct[-1] >= _UNIT_SLIP * distinct[-2]:
             period, element = np.unravel_index(cells.argmax(), cells.shape)
-            findings.note(
-                table.schema.name,
-                f"'{table.names[element]}' has {column} {distinct[-1]:g} in "
-                f"{market.calendar.label(period)}, and no other passes {distinct[-2]:g}. "
-                f"A likely unit slip: the unit is {table.schema[column].unit}.",
+            message = say(
+                "market_unit_slip",
+                "{file}: '{name}' has {column} {value:g} in {period:period}, and no other passes {other:g}. "
+                "A likely unit slip: the unit is {unit}.",
+                file=findings.file(table.schema.name),
+                name=table.names[element],
+                column=column,
+                value=distinct[-1],
+                period=market.calendar.label(period),
+                other=distinct[-2],
+                unit=_VOLUME_UNIT if column.endswith("_mcmd") else table.schema[column].unit,
             )
+            findings.warn(message)
+
+
+def _check_network_limits(market: "Market", findings: Findings) -> None:
+    """Check least flows against capacities, and refuse market power beside either kind of limit."""
+    links, shared = market.links, market.shared_capacities
+    findings.wherever(
+        links, links["min_mcmd"] > links["capacity_mcmd"], "has min_mcmd above capacity_mcmd. Correct one."
+    )
+    for capacity in np.flatnonzero(np.isnan(shared["capacity_mcmd"]).all(axis=0)):
+        subject = f"{findings.file('shared_capacities')}: '{shared.names[capacity]}'"
+        reason = say("shared_capacity_blank", "it has no capacity_mcmd in any period")
+        findings.warn(changes_nothing(subject, reason))
+    if market.owners["conduct"].any():
+        reason = (
+            "which the model of market power cannot take into account. "
+            f"Remove it, or set conduct to 0 in {findings.file('owners')}."
+        )
+        findings.wherever(links, links["min_mcmd"] > 0, f"has a min_mcmd, {reason}")
+        findings.wherever(shared, np.ones(len(shared), bool), f"is a shared capacity, {reason}")
+
+
+def _areas(market: "Market") -> np.ndarray:
+    """Label each hub. Hubs share a label when a link, or an agent with access to both, joins them."""
+    pairs = [(market.origins.group, market.destinations.group)]
+    pairs += [(side.hub, side.hub[side.first[side.agent]]) for side in (market.entries, market.exits)]
+    one, other = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
+    area = np.arange(len(market.hubs))
+    while (area[one] != area[other]).any():
+        lowest = np.minimum(area[one], area[other])
+        np.minimum.at(area, one, lowest)
+        np.minimum.at(area, other, lowest)
+    return area
+
+
+def _unlimited_sellers(market: "Market") -> list[str]:
+    """Name each owner with conduct that sells in a connected area where no demand responds to price.
+
+    Demand responds if it has a sloping curve or a shortage price.
+    """
+    conduct = market.owners["conduct"]
+    if not conduct.any():
+        return []
+    responds = np.isfinite(market.shortage)
+    sloping = sensitivity(market, np.ones(market.elastic["a"].shape)) > 0
+    responds[:, len(market.inelastic) :] |= sloping | (
+        np.array(market.elastic.text["form"], str) == "piecewise"
+    )
+
+    area = _areas(market)
+    consumer_area = area[market.exits.hub[market.exits.first]]
+    source_area = area[market.entries.hub[market.entries.first]]
+    owner_of_source = market.owners.find(market.sources.owners)
+    return [
+        f"{market.owners.names[owner]} around {market.hubs.names[place]}"
+        for owner, place in sorted(set(zip(owner_of_source.tolist(), source_area.tolist(), strict=True)))
+        if owner >= 0 and ((conduct[:, owner] > 0) & ~responds[:, consumer_area == place].any(axis=1)).any()
+    ]

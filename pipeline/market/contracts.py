@@ -8,14 +8,16 @@ the market starts is spread evenly over the days that it has still to run:
 Where `taken_before_mcm` is blank, the days before the market are taken to have had their even share too.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pipeline.market.calendar import Calendar
-from pipeline.market.model import Market
-from pipeline.market.rows import Findings
+from pipeline.market.rows import Findings, changes_nothing
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
+
+if TYPE_CHECKING:
+    from pipeline.market.model import Market
 
 _GUESSED_EFFECT = 0.05
 
@@ -27,7 +29,7 @@ class HorizonVolumes(NamedTuple):
     most: np.ndarray  # infinite without a cap
 
 
-def contract_periods(market: Market) -> tuple[np.ndarray, np.ndarray]:
+def contract_periods(market: "Market") -> tuple[np.ndarray, np.ndarray]:
     """Return each contract's first and last period. Either may lie outside the horizon."""
     first, last = (
         market.calendar.positions(np.array(market.contracts.text[column], dtype="datetime64[D]"))
@@ -36,13 +38,13 @@ def contract_periods(market: Market) -> tuple[np.ndarray, np.ndarray]:
     return first, last
 
 
-def horizon_volumes(market: Market) -> HorizonVolumes:
+def horizon_volumes(market: "Market") -> HorizonVolumes:
     """Return the part of each contract's minimum and cap that the horizon must keep to."""
     calendar, contracts = market.calendar, market.contracts
     first, last = contract_periods(market)
     taken = contracts["taken_before_mcm"][0]
     counted_from = np.where(np.isnan(taken), first, np.maximum(first, 0))
-    days_to_run = _first_days(calendar, last + 1) - _first_days(calendar, counted_from)
+    days_to_run = (calendar.first_days(last + 1) - calendar.first_days(counted_from)).astype(np.int64)
     share = calendar.days @ market.contract_spans / np.maximum(days_to_run, 1)
 
     least = np.maximum(contracts["min_mcm"][0] - np.nan_to_num(taken), 0) * share
@@ -50,12 +52,7 @@ def horizon_volumes(market: Market) -> HorizonVolumes:
     return HorizonVolumes(least, np.fmin(most, np.inf))
 
 
-def _first_days(calendar: Calendar, periods: np.ndarray) -> np.ndarray:
-    """Return the number of each period's first day, counted from 1970."""
-    return np.array([calendar.label(period) for period in periods], dtype="datetime64[D]").astype(np.int64)
-
-
-def check_contracts(market: Market, findings: Findings) -> None:
+def check_contracts(market: "Market", findings: Findings) -> None:
     """Check the gas said to be taken already, and say how each contract is cut to the horizon."""
     contracts, calendar = market.contracts, market.calendar
     first, last = contract_periods(market)
@@ -68,25 +65,44 @@ def check_contracts(market: Market, findings: Findings) -> None:
     findings.wherever(
         contracts, taken > contracts.default["max_mcm"], "has taken_before_mcm above max_mcm. Correct one."
     )
-    horizon = calendar.span(0, calendar.periods)
     least, most = horizon_volumes(market)
-    for row in np.flatnonzero((first < 0) | (last >= calendar.periods)):
-        runs = (
-            f"'{contracts.names[row]}' runs from {calendar.label(first[row])} to {calendar.label(last[row])}"
-        )
-        if not market.contract_spans[:, row].any():
-            findings.note("contracts", f"{runs}, wholly outside {horizon}, so it changes nothing.")
-            continue
-        cap = f" and at most {most[row]:,.1f}" if np.isfinite(most[row]) else ""
-        message = (
-            f"{runs}. What is left of it is spread evenly over its days, so {horizon} "
-            f"takes at least {least[row]:,.1f}{cap} million m³."
-        )
-        findings.notes.append(Note("market", "info", message, topic="contract beyond the horizon"))
-        if first[row] < 0 and np.isnan(taken[row]):
-            findings.note(
-                "contracts",
-                f"'{contracts.names[row]}' began before {calendar.label(0)}, and is assumed to have been "
-                "taken evenly until then. Give the true volume in taken_before_mcm.",
-                _GUESSED_EFFECT,
+    for row in np.flatnonzero((first < 0) | (last >= calendar.periods)).tolist():
+        _note_cut(market, row, least[row], most[row], findings)
+        if first[row] < 0 <= last[row] and np.isnan(taken[row]):
+            message = say(
+                "contract_taken_evenly",
+                "{file}: '{name}' began before {start:period}, and is assumed to have been taken evenly "
+                "until then. Give the true volume in taken_before_mcm.",
+                file=findings.file("contracts"),
+                name=contracts.names[row],
+                start=calendar.label(0),
             )
+            findings.warn(message, _GUESSED_EFFECT)
+
+
+def _note_cut(market: "Market", row: int, least: float, most: float, findings: Findings) -> None:
+    """Say what the horizon takes of a contract that runs beyond it."""
+    contracts, calendar = market.contracts, market.calendar
+    name, file = contracts.names[row], findings.file("contracts")
+    dates = {"first": contracts.text["start"][row], "last": contracts.text["end"][row]}
+    horizon = calendar.span_message(0, calendar.periods)
+    if not market.contract_spans[:, row].any():
+        reason = say(
+            "contract_outside_horizon",
+            "it runs from {first:period} to {last:period}, wholly outside {horizon}",
+            horizon=horizon,
+            **dates,
+        )
+        findings.warn(changes_nothing(f"{file}: '{name}'", reason))
+        return
+    message = say(
+        "contract_cut_to_horizon",
+        "'{name}' runs from {first:period} to {last:period}. What is left of it is spread evenly over its "
+        "days, so {horizon} takes at least {least:,.1f}{cap} million m³.",
+        name=name,
+        horizon=horizon,
+        least=least,
+        cap=say("contract_cap", " and at most {most:,.1f}", most=most) if np.isfinite(most) else "",
+        **dates,
+    )
+    findings.notes.append(Note("market", "info", message, topic="contract beyond the horizon"))

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.market.model import Market
+if TYPE_CHECKING:
+    from pipeline.market.model import Market
+
 
 PARAMETERS = {
     "linear": ("a", "b"),
@@ -31,12 +34,12 @@ def _rows_by_form(forms: tuple[str, ...]) -> dict[str, np.ndarray]:
     return {form: np.flatnonzero(np.array(forms) == form) for form in dict.fromkeys(forms)}
 
 
-def _forms(market: Market, periods: Periods) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
+def _forms(market: "Market", periods: Periods) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
     for form, rows in _rows_by_form(market.elastic.text["form"]).items():
         yield form, rows, [market.elastic[name][periods][:, rows] for name in PARAMETERS[form]]
 
 
-def wanted(market: Market, prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
+def wanted(market: "Market", prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
     """Return each elastic consumer's demand at its perceived price p, which is max(floor, D(p))."""
     demand = np.empty(prices.shape)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -60,7 +63,7 @@ def wanted(market: Market, prices: np.ndarray, periods: Periods = slice(None)) -
     return np.maximum(market.elastic["floor_mcmd"][periods], demand)
 
 
-def sensitivity(market: Market, prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
+def sensitivity(market: "Market", prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
     """Return -D'(p), the fall in demand for each unit of price. It is zero for a piecewise curve.
 
     A consumer at its floor counts with the slope at which it got there, since its price need not be unique.

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pipeline.market.model import TABLES, Market
+from pipeline.market.table import TABLES
 from pipeline.names import counted
 from pipeline.schemas.notes import DATA_AGE, Note, ranked_warnings
+
+if TYPE_CHECKING:
+    from pipeline.market.model import Market
 
 _MOST_NAMES = 8
 _MOST_WARNINGS = 5
 _SYNTHETIC = "This rests on synthetic data, and says nothing of the real market."
 
 
-def market_html(market: Market) -> str:
+def market_html(market: "Market") -> str:
     """Summarise a market: its span, its tables, its supply by kind, and its most serious warnings."""
     calendar = market.calendar
     title = f"Market: {calendar.span(0, calendar.periods)}, {counted(calendar.periods, calendar.frequency)}"
@@ -57,7 +61,7 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")
 
 
-def _supply(market: Market) -> pd.DataFrame:
+def _supply(market: "Market") -> pd.DataFrame:
     sources = pd.DataFrame(
         {
             "Supply": [kind or "other" for kind in market.sources.text["kind"]],

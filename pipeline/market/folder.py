@@ -1,4 +1,7 @@
-"""Reading and writing a market folder: market.toml and one table a file."""
+"""Reading and writing a market folder: market.toml and one table a file.
+
+Its optional `context/` holds tables that only the report reads, for its map and its history.
+"""
 
 import difflib
 from contextlib import ExitStack
@@ -13,19 +16,26 @@ from pipeline.io.dates import names_month
 from pipeline.io.files import atomic_write, sha256
 from pipeline.io.read import TABLE_SUFFIXES, read_table
 from pipeline.io.toml import read_toml
-from pipeline.market.build import make_market
 from pipeline.market.calendar import Calendar
-from pipeline.market.model import Market
-from pipeline.market.settings import read_settings
-from pipeline.names import normalize_name
-from pipeline.schemas.notes import Note
+from pipeline.market.model import Market, make_market
+from pipeline.market.settings import MarketSettings
+from pipeline.messages import say
+from pipeline.names import normalize_name, suggest
+from pipeline.schemas.notes import NOTES, Note
 from pipeline.schemas.schema import Schema
+from pipeline.schemas.tables.assumptions import IN_FORCE
+from pipeline.schemas.tables.context import BASEMAP, OBSERVED, PLACES
 from pipeline.schemas.tables.market import BY_NAME
+from pipeline.schemas.validate import validate
 
 SETTINGS = "market.toml"
 # A spreadsheet runs a cell that starts like a formula. An apostrophe keeps it text; reading drops it.
 _FORMULA = r"'*[=+\-@]"
 _UNREAD_FILE_EFFECT = 0.01
+
+
+CONTEXT = "context"
+_CONTEXT_SCHEMAS = {schema.name: schema for schema in (BASEMAP, PLACES, OBSERVED, IN_FORCE)}
 
 
 def read_market(path: str | Path) -> Market:
@@ -70,7 +80,7 @@ def read_market(path: str | Path) -> Market:
     files = _find_files(folder, notes)
     settings_file = files.pop(SETTINGS)
     settings = read_toml(settings_file, notes)
-    calendar, _ = read_settings(settings, str(settings_file))
+    calendar = MarketSettings.read(settings, str(settings_file)).calendar
     frames, errors = {}, []
     for name, file in files.items():
         try:
@@ -115,7 +125,7 @@ def _find_files(folder: Path, notes: list[Note]) -> dict[str, Path]:
             raise InputError(
                 f"{file} is not a market table. Did you mean {near[0]}.csv? Rename it, or move it away."
             )
-        message = f"{file.name} is not a market table, and is not read."
+        message = say("not_a_market_table", "{file} is not a market table, and is not read.", file=file.name)
         notes.append(Note("market", "warning", message, _UNREAD_FILE_EFFECT))
     return found
 
@@ -218,3 +228,50 @@ def _as_written(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
         elif column.kind == "text":
             table[column.name] = cells.str.replace(f"^({_FORMULA})", r"'\1", regex=True)
     return table
+
+
+def read_context(market: Path, notes: list[Note] | None = None) -> dict[str, pd.DataFrame]:
+    """Read the tables in a market folder's `context/`, except the notes, which go with the market.
+
+    What was passed over in the files is added to `notes`.
+    """
+    folder = (market.parent if market.is_file() else market) / CONTEXT
+    tables = {}
+    for file in sorted(folder.glob("[!.~]*")):
+        name = normalize_name(file.stem)
+        is_table = file.is_file() and file.suffix.lower() in TABLE_SUFFIXES
+        if (
+            not is_table
+            or name == NOTES.name
+            or (name not in _CONTEXT_SCHEMAS and file.suffix.lower() == ".txt")
+        ):
+            continue
+        if name not in _CONTEXT_SCHEMAS:
+            raise InputError(
+                f"{file} is not a table that the report reads. {suggest(name, _CONTEXT_SCHEMAS)}"
+            )
+        if name in tables:
+            raise InputError(f"{folder} holds the table '{name}' twice. Keep one of the files.")
+        tables[name] = read_context_table(file, _CONTEXT_SCHEMAS[name], notes)
+    return tables
+
+
+def read_context_table(file: Path, schema: Schema, notes: list[Note] | None = None) -> pd.DataFrame:
+    """Read and validate one table of context."""
+    frame = validate(read_table(file, schema, notes), schema, str(file))
+    if schema is BASEMAP:
+        _require_shapes(frame, file)
+    return frame.reset_index(drop=True)
+
+
+def _require_shapes(basemap: pd.DataFrame, file: Path) -> None:
+    import shapely  # slow to import, and few markets have a base map
+
+    shapes = shapely.from_wkt(basemap["wkt"].to_numpy(object), on_invalid="ignore")
+    for row, kind, shape in zip(basemap.index, basemap["kind"], shapes, strict=True):
+        types = ("Point",) if kind == "town" else ("Polygon", "MultiPolygon")
+        is_right = shape is not None and shape.geom_type in types and shape.is_valid
+        if not (is_right and shapely.box(-180, -90, 180, 90).covers(shape)):
+            raise InputError(
+                f"{file}, row {row}: 'wkt' must be a valid {types[0].upper()}, in degrees east and north."
+            )

@@ -13,10 +13,9 @@ import pandas as pd
 
 from pipeline.errors import InputError
 from pipeline.io.limits import MAX_MARKET_CELLS
-from pipeline.market.build import make_market
 from pipeline.market.calendar import Calendar
-from pipeline.market.model import Market
-from pipeline.market.settings import read_settings
+from pipeline.market.model import Market, make_market
+from pipeline.market.settings import MarketSettings
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.tables.market import FORMS
 
@@ -56,7 +55,7 @@ def generate_market(
     about = ", ".join(f"{name} {value}" for name, value in (counts | {"form": form}).items())
     settings = {"start": "2026-01-01", "periods": periods, "frequency": frequency, "synthetic": True}
     settings["description"] = f"Generated{' with points' * points}: {about}. Every number is invented."
-    calendar = read_settings(settings, "The generated market")[0]
+    calendar = MarketSettings.read(settings, "The generated market").calendar
     _check(counts, form, periods)
     rng = np.random.default_rng(seed)
     plants = _inelastic(rng, _spread(inelastic, hubs), calendar)

@@ -24,6 +24,12 @@ def index_periods(calendar: Calendar, lag: int, average: int) -> np.ndarray:
     return block_start[:, None] + np.arange(average)
 
 
+def last_period_read(sources: Table, calendar: Calendar) -> int:
+    """Return the last period of the horizon, or a later one that some source's average takes in."""
+    ends = [int(needed.max()) for name, _, needed in _followers(sources, calendar) if name]
+    return max([calendar.periods - 1, *ends])
+
+
 def index_values(sources: Table, indices: pd.DataFrame, findings: Findings) -> np.ndarray:
     """Return each source's price index, lagged and averaged as the source says, as periods by sources."""
     calendar = findings.calendar
@@ -65,7 +71,7 @@ class IndexRows:
         followers = [group for group in _followers(sources, calendar) if group[0]]
         spellings = dict(zip(map(normalize_name, indices["name"]), indices["name"], strict=True))
         series = _series(indices, calendar)
-        last = max([calendar.periods - 1, *(needed.max() for *_, needed in followers)])
+        last = last_period_read(sources, calendar)
         cells: dict[tuple[str, int | None], float] = {}
         for name, own in series.items():
             ahead = dict.fromkeys(range(last + 1), own[None]) if None in own else {}

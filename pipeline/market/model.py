@@ -1,6 +1,7 @@
-"""The Market type: validated tables over a calendar, and what follows from them directly."""
+"""The Market type: validated tables over a calendar, what follows from them directly, and making one."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -9,28 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.market.access import Access, Groups, find_access
 from pipeline.market.basis import Basis
 from pipeline.market.calendar import Calendar
-from pipeline.market.indices import IndexRows
-from pipeline.market.table import Table
+from pipeline.market.changes import Change, read_addition, read_override
+from pipeline.market.checks import check_market
+from pipeline.market.contracts import contract_periods
+from pipeline.market.display import market_html
+from pipeline.market.indices import IndexRows, index_values
+from pipeline.market.overrides import changed_frames
+from pipeline.market.references import resolved_tables
+from pipeline.market.rows import Findings, as_frame, checked_frames
+from pipeline.market.settings import MarketSettings
+from pipeline.market.table import TABLES, Access, Groups, Table, find_access
+from pipeline.messages import say
 from pipeline.names import normalize_name
 from pipeline.schemas.currency import LocalCurrency
 from pipeline.schemas.notes import Note
+from pipeline.schemas.tables.market import BY_NAME
 
-TABLES = (
-    "hubs",
-    "links",
-    "points",
-    "sources",
-    "inelastic",
-    "elastic",
-    "storage",
-    "contracts",
-    "owners",
-    "projects",
-    "shared_capacities",
-)
 _ROUNDING = 1e-14  # relative
 
 
@@ -92,9 +89,9 @@ class Market:
         ... )
         Market(2027-01 to 2027-02: 1 hubs, 1 sources, 1 inelastic)
         """
-        from pipeline.market.editing import market_from_frames
-
-        return market_from_frames(settings, tables)
+        given = {name: table for name, table in tables.items() if table is not None}
+        frames = {name: as_frame(name, table, BY_NAME.get(name)) for name, table in given.items()}
+        return make_market(settings, frames, "Market.from_frames: the market")
 
     def override(
         self,
@@ -141,11 +138,12 @@ class Market:
         >>> dearer.frames()["sources"]["cost_usd_mmbtu"].tolist()
         [5.0, 6.0]
         """
-        from pipeline.market.editing import overridden
-
         block = {"name": name, "kind": kind, "owner": owner, "from": start, "to": end}
         changes = {"set": set, "scale": scale, "shift": shift, "path": path}
-        return overridden(self, table, {k: v for k, v in (block | changes).items() if v is not None})
+        given = {key: value for key, value in (block | changes).items() if value is not None}
+        return self._edited(
+            read_override(table, given, f"override({table!r})"), _call("override", table, given)
+        )
 
     def add(self, table: str, **row: Any) -> "Market":
         """Return a market with one more row, as a scenario's `[[add]]` does.
@@ -171,9 +169,33 @@ class Market:
         >>> case.frames()["inelastic"]["demand_mcmd"].round(2).tolist()  # its default, then January
         [7.81, 0.0]
         """
-        from pipeline.market.editing import with_row
+        return self._edited(read_addition(table, row, f"add({table!r})"), _call("add", table, row))
 
-        return with_row(self, table, row)
+    def with_changes(
+        self,
+        changes: Iterable[Change],
+        origin: str = "The changed market",
+        settings: Mapping[str, Any] | None = None,
+    ) -> tuple["Market", list[Note]]:
+        """Apply additions and overrides in turn, and return the new market with the remarks on them.
+
+        The new market's own notes are only those of its checks. Errors call it `origin`. It has this
+        market's settings, unless others are given.
+        """
+        frames, remarks = changed_frames(self.frames(), changes, self.calendar)
+        changed = make_market(settings or self.settings(), frames, origin)
+        return replace(changed, inputs=self.inputs, basis=self.basis), remarks
+
+    def _edited(self, change: Change, call: str) -> "Market":
+        """Make a change from Python: warn of what is new, keep the earlier notes, and record the call."""
+        changed, remarks = self.with_changes([change], f"The market after {call}")
+        fresh = [note for note in (*remarks, *changed.notes) if note not in self.notes]
+        for note in fresh:
+            if note.level == "warning":
+                warnings.warn(note.message, stacklevel=3)
+        record = Note("scenario", "info", say("changed_in_python", "Changed in Python by {call}.", call=call))
+        basis = replace(self.basis, changes=(*self.basis.changes, change))
+        return replace(changed, notes=(*self.notes, record, *fresh), basis=basis)
 
     def label(self, name: str) -> str:
         """Give the proper name under which an agent or an owner is shown."""
@@ -184,8 +206,6 @@ class Market:
         return {normalize_name(name): label for name, label in self.labels.items()}
 
     def _repr_html_(self) -> str:
-        from pipeline.market.display import market_html
-
         return market_html(self)
 
     def __repr__(self) -> str:
@@ -387,9 +407,43 @@ class Market:
     @cached_property
     def contract_spans(self) -> np.ndarray:
         """Periods by contracts: whether the contract is in force."""
-        first, last = (
-            self.calendar.positions(np.array(self.contracts.text[column], dtype="datetime64[D]"))
-            for column in ("start", "end")
-        )
+        first, last = contract_periods(self)
         period = np.arange(self.calendar.periods)[:, None]
         return (first <= period) & (period <= last)
+
+
+def make_market(
+    settings: Mapping[str, Any],
+    frames: Mapping[str, pd.DataFrame],
+    origin: str = "the market",
+    files: Mapping[str, str] | None = None,
+) -> Market:
+    """Validate a market, listing all its faults at once. `files` gives the tables' names in messages.
+
+    Every market, typed or estimated, passes through here.
+    """
+    given = MarketSettings.read(settings, f"{origin}, market.toml" if files else origin)
+    findings = Findings(origin, given.calendar, files or {})
+    checked = checked_frames(frames, findings)
+    tables: dict[str, Any] = resolved_tables(checked, findings)
+    market = Market(
+        findings.calendar,
+        **tables,
+        indices=checked["indices"].reset_index(drop=True),
+        index_values=index_values(tables["sources"], checked["indices"], findings),
+        labels=dict(zip(checked["labels"]["name"], checked["labels"]["label"], strict=True)),
+        weights=given.weights,
+        shortage_usd_mmbtu=given.shortage_usd_mmbtu,
+        discount_rate=given.discount_rate,
+        currency=given.currency,
+        synthetic=given.synthetic,
+        description=given.description,
+    )
+    check_market(market, findings)
+    findings.refuse_any()
+    return replace(market, notes=tuple(findings.notes))
+
+
+def _call(method: str, table: str, arguments: Mapping[str, Any]) -> str:
+    shown = ", ".join(f"{key}={' '.join(repr(value).split())[:120]}" for key, value in arguments.items())
+    return f"{method}({table!r}, {shown})"

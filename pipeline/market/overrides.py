@@ -1,53 +1,67 @@
-"""Applying a scenario's additions and overrides to a market's tables."""
+"""Applying additions and overrides to a market's tables, in the folder's layout."""
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import InputError
-from pipeline.market.additions import add_row
+from pipeline.errors import InputError, listing
 from pipeline.market.calendar import Calendar
-from pipeline.market.changes import NO_CHANGE_EFFECT, Addition, Override
-from pipeline.market.model import Market
+from pipeline.market.changes import Addition, Change, Override
 from pipeline.market.paths import DatedPath
-from pipeline.market.period_rows import (
-    Moment,
-    as_cell,
-    filled,
-    is_default,
-    period_dates,
-    position,
-    with_period_rows,
-)
-from pipeline.market.rows import STATIC
-from pipeline.market.scenario import Scenario
-from pipeline.names import normalize_name, suggest
+from pipeline.market.rows import changes_nothing, in_gas_units
+from pipeline.market.table import STATIC, conform, filled, is_default
+from pipeline.messages import say
+from pipeline.names import fits, normalize_name, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column
 from pipeline.schemas.tables.market import BY_NAME
+from pipeline.schemas.validate import problems
+
+_NO_CHANGE_EFFECT = 0.1  # ranks as serious the warning that a change did nothing
 
 Frames = dict[str, pd.DataFrame]
 
 
-def apply_scenario(market: Market, scenario: Scenario) -> tuple[Frames, list[Note]]:
-    """Give the market's tables with the scenario's rows added, then its overrides applied in order."""
-    return apply_changes(market, scenario.additions, scenario.overrides)
+# What is zero while a project is out of service. A closed store keeps its gas, and cannot move it.
+_IDLE_COLUMNS = {
+    "sources": ("capacity_mcmd", "min_mcmd"),
+    "links": ("capacity_mcmd", "min_mcmd"),
+    "points": ("capacity_mcmd",),
+    "inelastic": ("demand_mcmd",),
+    "elastic": ("a", "b", "kappa1", "floor_mcmd"),
+    "storage": ("inject_mcmd", "withdraw_mcmd", "min_mcm"),
+}
+
+
+def changed_frames(
+    frames: Frames, changes: Iterable[Change], calendar: Calendar
+) -> tuple[Frames, list[Note]]:
+    """Give a market's tables with each change applied in turn, and what should be said of the changes."""
+    frames = dict(frames)
+    notes: list[Note] = []
+    for change in changes:
+        if isinstance(change, Addition):
+            frames[change.table] = _add_row(frames[change.table], change, calendar, notes)
+        else:
+            frames[change.table] = _override(frames, change, calendar, notes)
+    return frames, notes
 
 
 def apply_changes(
-    market: Market, additions: Iterable[Addition], overrides: Iterable[Override]
-) -> tuple[Frames, list[Note]]:
+    market: Any, additions: Iterable[Addition], overrides: Iterable[Override]
+) -> tuple[Frames, list[Note]]:  # TRANSITION: use Market.with_changes
     """Give the market's tables with the rows added, then each override applied in order."""
-    frames = market.frames()
-    notes: list[Note] = []
-    for addition in additions:
-        frames[addition.table] = add_row(frames[addition.table], addition, market.calendar, notes)
-    for override in overrides:
-        frames[override.table] = _override(frames, override, market.calendar, notes)
-    return frames, notes
+    return changed_frames(market.frames(), (*additions, *overrides), market.calendar)
+
+
+def apply_scenario(market: Any, scenario: Any) -> tuple[Frames, list[Note]]:  # TRANSITION: use with_changes
+    """Give the market's tables with the scenario's changes."""
+    return apply_changes(market, scenario.additions, scenario.overrides)
 
 
 def _override(frames: Frames, override: Override, calendar: Calendar, notes: list[Note]) -> pd.DataFrame:
@@ -62,18 +76,18 @@ def _override(frames: Frames, override: Override, calendar: Calendar, notes: lis
             _require_periodic(definition, value, override)
         if operation == "path":
             path = _path_by_period(value, override, calendar, lag, notes)
-            frame, rows = with_period_rows(frame, names, period_dates(path.index, calendar))
+            frame, rows = _with_period_rows(frame, names, path.index, calendar)
             frame.loc[rows, column] = path.loc[
                 calendar.positions(frame.loc[rows, "period"].to_numpy())
             ].to_numpy()
             continue
         if timed:
-            frame, rows = with_period_rows(frame, names, period_dates(_span(override, calendar), calendar))
+            frame, rows = _with_period_rows(frame, names, _span(override, calendar), calendar)
         else:
             frame, rows = frame.copy(), _rows_from_start(frame, names, calendar)
         if operation == "set":
             frame.loc[rows, column] = None
-            frame.loc[rows if timed else rows & is_default(frame), column] = as_cell(
+            frame.loc[rows if timed else rows & is_default(frame), column] = _as_cell(
                 value, definition, calendar
             )
         elif operation == "scale":
@@ -81,8 +95,9 @@ def _override(frames: Frames, override: Override, calendar: Calendar, notes: lis
         else:
             frame.loc[rows, column] = _current(frame, rows, definition, override) + value
     if _is_unchanged(before, frame, names, override):
-        message = f"{_place(override)} changes nothing: the rows that it selects already have those values."
-        notes.append(Note("scenario", "warning", message, NO_CHANGE_EFFECT))
+        reason = say("override_has_same_values", "the rows that it selects already have those values")
+        message = changes_nothing(_place(override), reason)
+        notes.append(Note("scenario", "warning", message, _NO_CHANGE_EFFECT))
     return _within_capacity(frame, override, notes) if override.table in ("sources", "links") else frame
 
 
@@ -124,11 +139,7 @@ def _matches(
     pattern: str, cells: pd.Series, proper: dict[str, str], column: str, override: Override
 ) -> list[bool]:
     """Mark the cells that fit a pattern, in which `*` stands for any text."""
-    wanted = re.compile(".*".join(map(re.escape, re.split(r"\*+", normalize_name(pattern)))))
-    keys = [normalize_name(cell) for cell in cells]
-    hits = [
-        bool(wanted.fullmatch(key) or wanted.fullmatch(normalize_name(proper.get(key, key)))) for key in keys
-    ]
+    hits = [fits(cell, pattern) or fits(proper.get(normalize_name(cell), cell), pattern) for cell in cells]
     if not any(hits):
         families = [cell.partition(": ")[0] + "*" if ": " in cell else cell for cell in cells]
         hint = suggest(pattern, [*families, *cells])
@@ -136,20 +147,16 @@ def _matches(
     return hits
 
 
-def _bound(moment: Moment | None, default: int, calendar: Calendar) -> int:
-    return default if moment is None else position(moment, calendar)
-
-
 def _span(override: Override, calendar: Calendar, *, clip_start: bool = True) -> range:
     """Give the periods from `from` to `to` that lie in the horizon."""
-    first = _bound(override.first, 0, calendar)
-    last = _bound(override.last, calendar.periods - 1, calendar)
-    if first > last or last < 0 or first >= calendar.periods or (first < 0 and not clip_start):
+    span = calendar.periods_between(override.first, override.last)
+    starts_early = override.first is not None and calendar.position(override.first) < 0
+    if not span or (starts_early and not clip_start):
         raise InputError(
             f"{override.where}: its span must run forwards within {calendar.span(0, calendar.periods)}. "
             f"Give `from` and `to` as periods in that range, or as numbers from 1 to {calendar.periods}."
         )
-    return range(max(first, 0), min(last + 1, calendar.periods))
+    return span
 
 
 def _rows_from_start(frame: pd.DataFrame, names: set[str], calendar: Calendar) -> pd.Series:
@@ -176,24 +183,36 @@ def _path_by_period(
             )
         return pd.Series(np.take(path, np.arange(len(span)), mode="clip"), index=span)
     # A cost that trails an index reads it before the horizon starts, so the path covers those periods too.
-    first = max(_bound(override.first, -lag, calendar), -lag)
+    first = -lag if override.first is None else max(calendar.position(override.first), -lag)
     values, said = path.by_period(calendar, first, span[-1])
-    last_given = position(path.dates[-1], calendar)
+    last_given = calendar.position(path.dates[-1])
     if values.empty or last_given < first:
         raise InputError(
             f"{override.where}: {path.label} runs from {path.dates[0]} to {path.dates[-1]}, "
             f"and gives nothing for {calendar.span(span[0], len(span))}. Give values for those periods."
         )
     start = int(values.index[0])
-    sentences = [f"{path.label} sets {override.table} for {calendar.span(start, len(values))}.", *said]
     if lag and start + lag > 0:
-        sentences.append(
-            f"Costs trail the index by up to {lag} periods, so they feel it in full from "
-            f"{calendar.label(start + lag)}. Until then they follow the market's own earlier values."
+        trailing = say(
+            "path_felt_late",
+            "Costs trail the index by up to {lag} periods, so they feel it in full from {first:period}. "
+            "Until then they follow the market's own earlier values.",
+            lag=lag,
+            first=calendar.label(start + lag),
         )
+        said.append(trailing)
     elif start > span[0]:
-        sentences.append("Earlier periods keep the market's own values.")
-    notes.append(Note("scenario", "info", " ".join(sentences)))
+        said.append(say("path_starts_late", "Earlier periods keep the market's own values."))
+    periods = calendar.span_message(start, len(values))
+    opening = say(
+        "path_sets",
+        "{path} sets {table} for {periods}.",
+        path=path.label,
+        table=override.table,
+        periods=periods,
+    )
+    message = say("path_applied", "{sentences:sentences}", sentences=[opening, *said])
+    notes.append(Note("scenario", "info", message))
     notes.extend(Note("scenario", "warning", remark) for remark in path.remarks)
     return values
 
@@ -234,6 +253,99 @@ def _within_capacity(frame: pd.DataFrame, override: Override, notes: list[Note])
         above = now > capacity
         if above.any():
             frame[column] = frame[column].mask(above, capacity)
-            names = ", ".join(frame.loc[above, "name"].unique())
-            notes.append(Note("scenario", "info", f"{column} is lowered to the new capacity for {names}."))
+            message = say(
+                "lowered_to_capacity",
+                "{column} is lowered to the new capacity for {names}.",
+                column=column,
+                names=frame.loc[above, "name"].unique(),
+            )
+            notes.append(Note("scenario", "info", message))
     return frame
+
+
+def _add_row(frame: pd.DataFrame, addition: Addition, calendar: Calendar, notes: list[Note]) -> pd.DataFrame:
+    """Append the addition's row, and the rows that keep it idle before it opens and after it closes."""
+    schema, name = BY_NAME[addition.table], addition.row["name"]
+    if not addition.row.get("period") and normalize_name(name) in set(map(normalize_name, frame["name"])):
+        raise InputError(
+            f"{addition.where}: {schema.name} already has '{name}'. Rename it, or use [[override]]."
+        )
+    row = {column: _as_cell(value, schema[column], calendar) for column, value in addition.row.items()}
+    rows = conform(pd.DataFrame([row]), schema)
+    if addition.table == "inelastic" and not addition.row.get("period"):
+        rows = _plant_in_gas_units(rows, addition)
+    if addition.opens is not None or addition.closes is not None:
+        rows = _idle_out_of_service(rows, addition, calendar, notes)
+    return pd.concat([frame, rows], ignore_index=True)
+
+
+def _plant_in_gas_units(row: pd.DataFrame, addition: Addition) -> pd.DataFrame:
+    """Convert a new plant at once, so that later overrides find its demand."""
+    converted, found = in_gas_units(row)
+    wrong = [problem for _, problem in found]
+    wrong += problems(row, replace(BY_NAME["inelastic"], key=()))
+    if wrong:
+        raise InputError(listing(f"{addition.where} is not a valid consumer:", wrong))
+    return converted.assign(kind=row["kind"].mask(row["kind"].isna() & row["capacity_mw"].notna(), "thermal"))
+
+
+def _idle_out_of_service(
+    rows: pd.DataFrame, addition: Addition, calendar: Calendar, notes: list[Note]
+) -> pd.DataFrame:
+    _require_dateable(addition)
+    name = addition.row["name"]
+    opens = None if addition.opens is None else calendar.position(addition.opens)
+    closes = None if addition.closes is None else calendar.position(addition.closes)
+    if opens is not None and closes is not None and closes <= opens:
+        raise InputError(f"{addition.where}: `closes` must come after `opens`. Correct one.")
+    in_service = range(opens or 0, calendar.periods if closes is None else closes)
+    idle = [period for period in range(calendar.periods) if period not in in_service]
+    if len(idle) == calendar.periods:
+        horizon = calendar.span_message(0, calendar.periods)
+        reason = say("addition_never_in_service", "it is out of service in all of {horizon}", horizon=horizon)
+        message = changes_nothing(f"'{name}'", reason)
+        notes.append(Note("scenario", "warning", message, _NO_CHANGE_EFFECT))
+    rows, idle_rows = _with_period_rows(rows, {normalize_name(name)}, idle, calendar)
+    for column in _IDLE_COLUMNS[addition.table]:
+        is_used = filled(rows, BY_NAME[addition.table][column]).notna().any()
+        if is_used or column == "capacity_mcmd":  # a blank capacity is unlimited
+            rows.loc[idle_rows, column] = 0.0
+    return rows
+
+
+def _require_dateable(addition: Addition) -> None:
+    if addition.table not in _IDLE_COLUMNS:
+        raise InputError(
+            f"{addition.where}: `opens` and `closes` apply only to {', '.join(_IDLE_COLUMNS)}. Remove them."
+        )
+    if addition.row.get("period"):
+        raise InputError(
+            f"{addition.where}: a row for one `period` cannot open or close. Remove one of them."
+        )
+    if addition.row.get("form") == "piecewise":
+        raise InputError(
+            f"{addition.where}: a piecewise curve cannot change over time. Give it another form, "
+            "or remove `opens` and `closes`."
+        )
+
+
+def _as_cell(value: Any, column: Column, calendar: Calendar) -> Any:
+    """Return a scenario's value as the table holds it: a period becomes its first day."""
+    if column.kind == "date" and isinstance(value, int | date):
+        return pd.Timestamp(calendar.first_days([calendar.position(value)])[0])
+    return value
+
+
+def _with_period_rows(
+    frame: pd.DataFrame, names: set[str], periods: Iterable[int], calendar: Calendar
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Append the rows that these normalized names lack for these periods, and mark all their rows there."""
+    dates = pd.DatetimeIndex(calendar.first_days(periods)).as_unit("s")
+    keys = frame["name"].map(normalize_name)
+    own = keys.isin(names)
+    spellings = frame.loc[own, "name"].groupby(keys).first()
+    present = set(zip(keys[own], frame.loc[own, "period"], strict=True))
+    absent = [(name, day) for key, name in spellings.items() for day in dates if (key, day) not in present]
+    added = pd.DataFrame(absent, columns=["name", "period"]).astype(frame.dtypes[["name", "period"]])
+    frame = pd.concat([frame, added], ignore_index=True)
+    return frame, frame["name"].map(normalize_name).isin(names) & frame["period"].isin(dates)

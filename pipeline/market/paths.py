@@ -1,13 +1,14 @@
 """Paths that come with their own dates: a column of the user's sheet, or a pandas Series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from pipeline.errors import InputError
 from pipeline.io.cells import as_text, typed
@@ -16,27 +17,39 @@ from pipeline.io.files import sha256
 from pipeline.io.grid import HEAD_ROWS, grids, header_key
 from pipeline.io.limits import check_size
 from pipeline.io.read import possible_cut, skipped_rows
-from pipeline.io.settings import match_keys
+from pipeline.io.settings import AnyText, Settings
 from pipeline.io.sheet import Sheet, find_header, table_at
 from pipeline.market.calendar import Calendar
-from pipeline.names import counted, normalize_name, suggest
+from pipeline.messages import Message, say, say_count
+from pipeline.names import normalize_name, suggest
 from pipeline.schemas.schema import Column
 
 _DATE_HEADINGS = ("period", "month", "date", "periodo", "mes", "data", "year", "ano")
+
+
+class PathSettings(Settings):
+    """A path that is a column of a sheet, as in `{ file = "curve.xlsx", column = "Brent" }`."""
+
+    file: AnyText = Field(description="A table, relative to the scenario's file.", examples=["curve.xlsx"])
+    column: AnyText = Field(description="The heading of the column of values.", examples=["Brent"])
+    sheet: AnyText | None = Field(None, description="The sheet, if several have that column.")
+    dates: AnyText | None = Field(
+        None, description="The column of dates. By default it is one headed like a date, or else the first."
+    )
 
 
 @dataclass(frozen=True)
 class DatedPath:
     """Values by date, in date order, and what was passed over in reading them."""
 
-    label: str
+    label: Message
     dates: tuple[date, ...]
     values: tuple[float, ...]
     file: Path | None = None
     sha256: str = ""
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Message, ...] = ()
 
-    def by_period(self, calendar: Calendar, first: int, last: int) -> tuple[pd.Series, list[str]]:
+    def by_period(self, calendar: Calendar, first: int, last: int) -> tuple[pd.Series, list[Message]]:
         """Give a value for each period from `first` to `last`, with sentences on how they were made.
 
         Periods are counted from 0, and may lie before the horizon. Dates in one period are averaged. A
@@ -49,13 +62,17 @@ class DatedPath:
         values = given.reindex(wanted, method="ffill")
         said = []
         if (grouped.size() > 1).any():
-            said.append("Values that fall in one period are averaged.")
+            said.append(say("path_averaged", "Values that fall in one period are averaged."))
         held = wanted.difference(given.index)
         if len(held):
-            said.append(
-                f"The value before is held for {counted(len(held), 'period')} with none of their own, "
-                f"from {calendar.label(held[0])}."
+            message = say_count(
+                "path_held",
+                "The value before is held for {count:,} period with none of its own, from {first:period}.",
+                "The value before is held for {count:,} periods with none of their own, from {first:period}.",
+                len(held),
+                first=calendar.label(held[0]),
             )
+            said.append(message)
         return values, said
 
 
@@ -67,20 +84,18 @@ def path_from_series(series: pd.Series, where: str) -> DatedPath:
     for day, value in zip(series.index, values, strict=True):
         if not np.isfinite(value):
             raise InputError(f"{where}: the value for {day} is not a finite number. Correct it, or drop it.")
-    return _in_date_order("the series", dates, list(values), where)
+    return _in_date_order(say("path_series", "the series"), dates, list(values), where)
 
 
 def path_from_sheet(settings: Mapping[str, Any], where: str, folder: Path) -> DatedPath:
     """Read `{ file, column }`, with `sheet` and `dates` where the file leaves a choice."""
-    given = {k: str(v) for k, v in match_keys(settings, ("file", "column", "sheet", "dates"), where).items()}
-    if "file" not in given or "column" not in given:
-        raise InputError(f'{where}: give both keys, as in {{ file = "curve.xlsx", column = "Brent" }}.')
-    file = folder / Path(given["file"]).expanduser()
+    given = PathSettings.read(settings, where)
+    file = folder / Path(given.file).expanduser()
     if not file.is_file():
         raise InputError(f"{where}: {file} is not a file. Correct `file`, which is relative to {folder}.")
-    value_key = header_key(given["column"])
-    sheet = _find_sheet(file, given["column"], given.get("sheet"))
-    date_key = _date_key(sheet, value_key, given.get("dates"))
+    value_key = header_key(given.column)
+    sheet = _find_sheet(file, given.column, given.sheet)
+    date_key = _date_key(sheet, value_key, given.dates)
     for key in (date_key, value_key):
         if sheet.keys.count(key) > 1:
             raise InputError(f"{sheet.label}: two columns are headed '{key}'. Rename one.")
@@ -94,15 +109,22 @@ def path_from_sheet(settings: Mapping[str, Any], where: str, folder: Path) -> Da
         )
     blank = rows.index[rows["date"].notna() & rows["value"].isna()]
     if len(blank):
-        remarks.append(f"{sheet.label}: {counted(len(blank), 'row')} with no value, from row {blank[0]}.")
+        message = say_count(
+            "path_rows_blank",
+            "{file}: {count:,} row with no value, from row {first}.",
+            "{file}: {count:,} rows with no value, from row {first}.",
+            len(blank),
+            file=sheet.place,
+            first=blank[0],
+        )
+        remarks.append(message)
     rows = rows.dropna()
-    label = f"'{given['column']}' of {file.name}"
+    label = say("path_column", "'{column}' of {file}", column=given.column, file=file.name)
     path = _in_date_order(label, list(rows["date"].dt.date), list(rows["value"]), sheet.label)
-    plain_remarks = tuple(str(remark).replace(str(file), file.name) for remark in remarks)
-    return DatedPath(label, path.dates, path.values, file, sha256(file), plain_remarks)
+    return replace(path, file=file, sha256=sha256(file), remarks=tuple(remarks))
 
 
-def _in_date_order(label: str, dates: list[date], values: list[float], where: str) -> DatedPath:
+def _in_date_order(label: Message, dates: list[date], values: list[float], where: str) -> DatedPath:
     if not dates:
         raise InputError(f"{where}: {label} holds no values. Give at least one, with its date.")
     series = pd.Series(values, index=dates).sort_index(kind="stable")

@@ -1,4 +1,4 @@
-"""Turning a monthly market into a seasonal or a yearly one, so that decades solve quickly."""
+"""Giving a market another calendar: fewer periods, or longer ones, so that decades solve quickly."""
 
 from dataclasses import replace
 
@@ -6,15 +6,38 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.market.build import make_market
 from pipeline.market.calendar import MONTHS_PER_PERIOD, Calendar
 from pipeline.market.contracts import contract_periods
-from pipeline.market.model import TABLES, Market
-from pipeline.market.rows import STATIC
-from pipeline.market.table import Table
+from pipeline.market.indices import last_period_read
+from pipeline.market.model import TABLES, Market, make_market
+from pipeline.market.overrides import Frames
+from pipeline.market.table import STATIC, Table
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 _AT_PERIOD_END = ("min_mcm", "target_mcm", "end_value_usd_mmbtu")
+_AVERAGED = {
+    "season": say(
+        "seasons_averaged",
+        "Each season has the mean of its months' inputs, so a peak within it does not show.",
+    ),
+    "year": say(
+        "years_averaged", "Each year has the mean of its months' inputs, so a peak within it does not show."
+    ),
+}
+
+
+def shorten(market: Market, periods: int) -> Frames:
+    """Give the market's tables without the rows that its first `periods` periods do not use.
+
+    An index keeps any later periods that a cost's average takes in, so that no cost changes.
+    """
+    calendar = replace(market.calendar, periods=periods)
+    frames = market.frames()
+    for name in (name for name, frame in frames.items() if "period" in frame):
+        last = last_period_read(market.sources, calendar) if name == "indices" else periods - 1
+        frames[name] = frames[name][~(frames[name]["period"] >= calendar.first_days([last + 1])[0])]
+    return frames
 
 
 def resample(market: Market, frequency: str, where: str) -> Market:
@@ -40,8 +63,7 @@ def resample(market: Market, frequency: str, where: str) -> Market:
             frames[name] = _with_period_dates(frames[name], calendar)
     settings = market.settings() | {"frequency": frequency, "periods": calendar.periods}
     coarse = make_market(settings, frames, f"{where}: the market by {frequency}")
-    message = f"Each {frequency} has the mean of its months' inputs, so a peak within it does not show."
-    notes = (*market.notes, Note("scenario", "info", message), *coarse.notes)
+    notes = (*market.notes, Note("scenario", "info", _AVERAGED[frequency]), *coarse.notes)
     return replace(coarse, notes=notes, inputs=market.inputs, basis=market.basis)
 
 
@@ -78,6 +100,6 @@ def _with_period_dates(frame: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """Move each `start` and `end` to the first day of the period that holds it."""
     moved = {}
     for column in ("start", "end"):
-        labels = [calendar.label(place) for place in calendar.positions(frame[column].dropna().to_numpy())]
-        moved[column] = pd.Series(pd.to_datetime(labels), frame[column].dropna().index)
+        given = frame[column].dropna()
+        moved[column] = pd.Series(calendar.first_days(calendar.positions(given.to_numpy())), given.index)
     return frame.assign(**moved)

@@ -1,16 +1,45 @@
-"""One table of a market, held as arrays of periods by rows."""
+"""One table of a market as arrays of periods by rows, and where its agents meet the network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.schemas.schema import Schema
+from pipeline.names import normalize_name
+from pipeline.schemas.schema import DTYPES, Column, Schema
 
-_TYPES = {"text": "str", "number": "float64", "date": "datetime64[s]"}
+TABLES = (
+    "hubs",
+    "links",
+    "points",
+    "sources",
+    "inelastic",
+    "elastic",
+    "storage",
+    "contracts",
+    "owners",
+    "projects",
+    "shared_capacities",
+)
+# Numbers that describe the whole horizon, so that no period can override them.
+STATIC = frozenset(
+    {
+        "initial_mcmd",
+        "initial_mcm",
+        "final_mcm",
+        "index_lag",
+        "index_average",
+        "expand_max_mcmd",
+        "expand_max_mcm",
+        "expand_rate",
+        "max_size",
+        "lead_years",
+        "life_years",
+    }
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +119,7 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
         if cells is None or pd.isna(cells.array).all():
             columns[column.name] = _typed(None, column.kind, len(frame))
         else:
-            columns[column.name] = cells.astype(_TYPES[column.kind]).array
+            columns[column.name] = cells.astype(DTYPES[column.kind]).array
     return pd.DataFrame(columns, index=frame.index)
 
 
@@ -99,5 +128,102 @@ def _typed(cells: np.ndarray | None, kind: str, length: int) -> Any:
     if kind == "text":
         return pd.array(np.full(length, None) if cells is None else cells, dtype="str")
     if cells is None:
-        return np.full(length, np.nan if kind == "number" else np.datetime64("NaT"), dtype=_TYPES[kind])
-    return cells.astype(_TYPES[kind])
+        return np.full(length, np.nan if kind == "number" else np.datetime64("NaT"), dtype=DTYPES[kind])
+    return cells.astype(DTYPES[kind])
+
+
+def is_default(frame: pd.DataFrame) -> pd.Series:
+    """Mark the rows that have no period."""
+    return frame["period"].isna() if "period" in frame else pd.Series(True, frame.index)
+
+
+def filled(frame: pd.DataFrame, column: Column) -> pd.Series:
+    """Give the value in force in each row: its own, else its default row's, else the column's default."""
+    cells = frame[column.name]
+    defaults = cells.where(is_default(frame)).groupby(frame["name"].map(normalize_name)).transform("first")
+    cells = cells.fillna(defaults)
+    return cells if column.default is None else cells.fillna(column.default)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Sums the columns of a periods-by-items array into groups. Items in group -1 are left out."""
+
+    group: np.ndarray
+    size: int
+    _cells: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Return periods by groups."""
+        periods = len(values)
+        width = self.size + 1  # a last group collects the items that are left out
+        if not self.group.size:
+            return np.zeros((periods, self.size))
+        if periods not in self._cells:
+            self._cells[periods] = (np.arange(periods)[:, None] * width + self.group % width).ravel()
+        totals = np.bincount(self._cells[periods], values.ravel(), periods * width)
+        return totals.reshape(periods, width)[:, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Access:
+    """The paper's access matrices H and F, with an entry for each agent and each place in its `at`."""
+
+    at: tuple[str, ...]
+    by_agent: Groups
+    by_hub: Groups
+    by_point: Groups
+    tariff: np.ndarray  # periods by accesses
+
+    @property
+    def agent(self) -> np.ndarray:
+        """Each access's agent."""
+        return self.by_agent.group
+
+    @property
+    def hub(self) -> np.ndarray:
+        """Each access's hub."""
+        return self.by_hub.group
+
+    @property
+    def point(self) -> np.ndarray:
+        """Each access's point, or -1 for an agent directly at a hub."""
+        return self.by_point.group
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        """Each agent's number of accesses."""
+        return np.bincount(self.agent, minlength=self.by_agent.size)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Each agent's first access."""
+        return np.cumsum(self.count) - self.count
+
+    def best(self, pick: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """Return each agent's highest (`np.maximum`) or lowest value over its accesses."""
+        return values if len(self.at) == self.by_agent.size else pick.reduceat(values, self.first, axis=1)
+
+    def at_point(self, values: np.ndarray) -> np.ndarray:
+        """Return a periods-by-points array's value at each access, and zero where there is no point."""
+        return _pick(values, self.point)
+
+
+def _pick(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.concatenate([values, np.zeros((len(values), 1))], axis=1)[:, columns]
+
+
+def find_access(places: tuple[str, ...], hubs: Table, points: Table) -> Access:
+    """Resolve each agent's `at` cell."""
+    split = [cell.split("|") for cell in places]
+    at = [place for cell in split for place in cell]
+    agent = np.repeat(np.arange(len(split)), np.array([len(cell) for cell in split], dtype=np.intp))
+    hub_of = dict(zip(points.names, points.text["hub"], strict=True))
+    point = points.find(at)
+    return Access(
+        tuple(at),
+        Groups(agent, len(split)),
+        Groups(hubs.find([hub_of.get(place, place) for place in at]), len(hubs)),
+        Groups(point, len(points)),
+        _pick(points["tariff_usd_mmbtu"], point),
+    )

@@ -7,8 +7,6 @@ import numpy as np
 from pipeline.schemas.schema import Column
 from pipeline.schemas.units import M3_PER_MMBTU
 
-SETTINGS = ("brl_per_usd", "sales_tax_share")
-
 
 def _column(name: str, description: str) -> Column:
     return Column(name, "number", f"{description} Null without an exchange rate.", nullable=True, minimum=0)

@@ -6,8 +6,9 @@ from typing import Literal
 
 from pipeline.schemas.units import unit_of
 
-# In a frame: str, float64, int64, datetime64[s], bool, and a shapely geometry.
 Kind = Literal["text", "number", "integer", "date", "boolean", "geometry"]
+# How a frame holds each kind. A geometry is one of shapely's.
+DTYPES = {"text": "str", "number": "float64", "integer": "int64", "date": "datetime64[s]", "boolean": "bool"}
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 from pipeline import InputError, Market, read_market, solve, write_market
-from pipeline.market.build import make_market
-from pipeline.market.overrides import apply_scenario
 from pipeline.market.scenario import load_scenario
 from tests.random_markets import random_market
 
@@ -40,8 +38,8 @@ def said(notes):
 
 def from_file(base, folder, text):
     (folder / "case.toml").write_text(text, encoding="utf-8")
-    frames, notes = apply_scenario(base, load_scenario(folder / "case.toml"))
-    return make_market(base.settings(), frames), notes
+    scenario = load_scenario(folder / "case.toml")
+    return base.with_changes((*scenario.additions, *scenario.overrides))
 
 
 def test_an_override_leaves_the_original_as_it_was(base):

@@ -7,6 +7,7 @@ import pytest
 import gasmarket as gm
 from pipeline.market.indices import trailing_factors
 from pipeline.market.model import TABLES
+from pipeline.market.resample import shorten
 
 FACTORS = np.array([1.1, 0.8, 1.3, 0.9, 1.5, 1.2, 0.7])
 
@@ -85,3 +86,10 @@ def test_a_scaled_index_is_felt_late_and_by_the_mean_factor_of_a_block():
 def test_scaling_an_unknown_index_is_refused():
     with pytest.raises(gm.InputError, match="no index 'Brnt'"):
         indexed().with_scaled_indices({"Brnt": FACTORS})
+
+
+def test_a_shorter_horizon_keeps_the_index_that_an_average_takes_in():
+    market = indexed().override("indices", name="Brent", path={"value": [80, 81, 82, 90, 99, 60, 50]})
+    short = gm.Market.from_frames(market.settings() | {"periods": 3}, **shorten(market, 3))
+    assert short.cost.tolist() == market.cost[:3].tolist()
+    assert short.indices["period"].max() == pd.Timestamp("2027-06")
