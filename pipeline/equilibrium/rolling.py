@@ -14,14 +14,11 @@ from pipeline.equilibrium.program import NoSolutionError, Program, Solution
 from pipeline.equilibrium.solvers import Backend, Backends, SizeLimitError, TimeLimitError, solve_in_units
 from pipeline.equilibrium.window import SolvedWindow, SolveStats, Window
 from pipeline.errors import SolveError, listing
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 Plan = Sequence[tuple[int, int, int]]  # each window's first period, periods solved and periods kept
 
-_MYOPIC = (
-    "They do not know what stored gas, contract balances or added capacity are worth after they end, so "
-    "prices may show a scarcity or a glut that a solve of the whole horizon does not."
-)
 MOST_FAILURES = 5  # listed for each back end
 
 
@@ -43,20 +40,31 @@ def solve_rolled(
         return model, _roll(model, backends, plan), []
     whole = [solve_whole(model, backends, published=False)] if model.chooses_capacity else []
     added = whole[0].added if whole else None
-    reason = "The windows are myopic, as asked"
+    reason = say("myopic_as_asked", "The windows are myopic, as asked")
     if not myopic:
         try:
             guide = whole[0] if whole else solve_whole(model, backends, published=False)
         except (SizeLimitError, TimeLimitError):
-            reason = "The solver could not take the whole horizon to guide the windows, so they are myopic"
+            reason = say(
+                "myopic_past_solver_limit",
+                "The solver could not take the whole horizon to guide the windows, so they are myopic",
+            )
         else:
             guided = model.with_capacity(added, guide.outcome)
             try:
                 return guided, [guide, *_roll(guided, backends, plan)], []
             except SolveError:  # myopic windows are held to more cautious limits, which may get through
-                reason = "A guided window found no equilibrium, so the windows are myopic"
+                reason = say(
+                    "myopic_after_failure", "A guided window found no equilibrium, so the windows are myopic"
+                )
     model = model.with_capacity(added)
-    warning = Note("equilibrium", "warning", f"{reason}. {_MYOPIC}", effect=0.1, topic="myopic rolling")
+    text = say(
+        "myopic_rolling",
+        "{reason}. They do not know what stored gas, contract balances or added capacity are worth after "
+        "they end, so prices may show a scarcity or a glut that a solve of the whole horizon does not.",
+        reason=reason,
+    )
+    warning = Note("equilibrium", "warning", text, effect=0.1, topic="myopic rolling")
     return model, [*whole, *_roll(model, backends, plan)], [warning]
 
 

@@ -3,7 +3,9 @@ from datetime import date
 import pytest
 
 from pipeline import InputError, solve
-from pipeline.equilibrium.results.explain import explain
+from pipeline.equilibrium.results.explain import explain, step_wordings
+from pipeline.language import speaking
+from pipeline.schemas.tables.results import COMPONENTS
 from tests.known import known_market, link, market, row
 
 
@@ -71,3 +73,29 @@ def test_unknown_hubs_and_periods_get_a_remedy():
         explain(result.tables(), result.market, "Nort")
     with pytest.raises(InputError, match="Choose one from 2026-01 to 2026-02"):
         explain(result.tables(), result.market, "North", date(2027, 1, 1))
+
+
+def test_every_kind_of_step_has_a_wording():
+    assert tuple(step_wordings("Field")) == COMPONENTS
+
+
+def test_an_explanation_is_worded_in_the_language_in_force():
+    result = solve(market(sources=[row("Field", "H", cost=4.5)], inelastic=[row("Town", "H", demand=5)]))
+    with speaking("pt"):
+        assert result.explain("H").splitlines() == [
+            "O preço em H em jan/2026 é de 4,50 US$/MMBtu.",
+            "",
+            "         4,50  custo marginal de Field",
+            "  =      4,50",
+        ]
+
+
+def test_the_warning_of_prices_that_are_not_unique_is_worded_in_portuguese():
+    on_a_step = market(
+        periods=3, sources=[row("Field", "H", cost=4, capacity=5)], inelastic=[row("Town", "H", demand=5)]
+    )
+    (note,) = solve(on_a_step).notes
+    assert note.message.startswith("3 of 3 prices are not unique: H in 2026-01 and 2 later periods. ")
+    with speaking("pt"):
+        worded = note.text.translated()
+    assert worded.startswith("3 de 3 preços não são únicos: H em jan/2026 e em 2 períodos posteriores. ")

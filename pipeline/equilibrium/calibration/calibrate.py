@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from pipeline.market.build import make_market
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.market.demand import wanted
 from pipeline.market.model import Market
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.calibration import OBSERVED
@@ -201,17 +203,38 @@ def _misfits(fit: pd.DataFrame) -> list[Note]:
     scale = fit.groupby("kind")["observed"].transform("max").clip(lower=1)
     missed = fit.assign(share=(fit["fitted"] - fit["observed"]).abs() / scale)
     worst = missed[missed["share"] > _REPORTED_MISFIT].sort_values("share", ascending=False, kind="stable")
+    topic = "observations that the calibration misses"
     return [
-        Note(
-            "calibration",
-            "warning",
-            f"The {row.kind} of '{row.name}' is {row.fitted:.2f} {row.unit} in {row.period:%Y-%m-%d}, "
-            f"against {row.observed:.2f} observed. Check it against the others, tariffs and limits.",
-            effect=min(row.share, 1.0),
-            topic="observations that the calibration misses",
-        )
+        Note("calibration", "warning", _misfit(row), effect=min(row.share, 1.0), topic=topic)
         for row in worst.drop_duplicates(["kind", "name"]).itertuples()
     ]
+
+
+def _misfit(row: Any) -> Message:
+    """Say how far the calibrated market is from one row of the table of fit."""
+    name, value = row.name, row.fitted
+    fitted = {
+        "price": say(
+            "fitted_price", "The price of '{name}' is {value:.2f} US$/MMBtu", name=name, value=value
+        ),
+        "supply": say(
+            "fitted_supply", "The supply of '{name}' is {value:.2f} million m³/day", name=name, value=value
+        ),
+        "flow": say(
+            "fitted_flow", "The flow of '{name}' is {value:.2f} million m³/day", name=name, value=value
+        ),
+        "demand": say(
+            "fitted_demand", "The demand of '{name}' is {value:.2f} million m³/day", name=name, value=value
+        ),
+    }
+    return say(
+        "calibration_misses",
+        "{fitted} in {period:day}, against {observed:.2f} observed. "
+        "Check it against the others, tariffs and limits.",
+        fitted=fitted[row.kind],
+        period=row.period,
+        observed=row.observed,
+    )
 
 
 def element_names(market: Market) -> dict[str, tuple[str, ...]]:

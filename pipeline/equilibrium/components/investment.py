@@ -22,6 +22,7 @@ from pipeline.equilibrium.window import Added, Outcome, SolutionReader, SolvedWi
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.market.model import Market
 from pipeline.market.projects import projects_on
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.units import MMBTU_PER_MCM
 
@@ -340,24 +341,44 @@ class Projects(Component):
 
     def notes(self, windows: Sequence[SolvedWindow], outcome: Outcome) -> list[Note]:
         """Say what to build and when, and warn of a project that could never open."""
-        projects, calendar = self.market.projects, self.market.calendar
         notes = []
-        for project, name in enumerate(projects.names):
-            if not self._may_open[:, project].any():
-                message = f"'{name}' cannot open within the horizon, given its dates and its lead time."
-                notes.append(Note("equilibrium", "warning", message, effect=0.01, topic="project too late"))
-                continue
-            orders = np.flatnonzero(self._ordered[:, project] > NEGLIGIBLE)
-            unit = "million m³" if projects.text["kind"][project] == "storage" else "million m³/day"
-            message = f"'{name}' does not pay, and is not built."
-            if len(orders):
-                first = orders[0]
-                message = (
-                    f"'{name}' pays: order {self._ordered[first, project]:,.2f} {unit} "
-                    f"in {calendar.label(first)}, to open in {calendar.label(first + self._lead[project])}."
+        for project, name in enumerate(self.market.projects.names):
+            if self._may_open[:, project].any():
+                notes.append(Note("equilibrium", "info", self._what_to_build(project), topic="what to build"))
+            else:
+                text = say(
+                    "project_too_late",
+                    "'{project}' cannot open within the horizon, given its dates and its lead time.",
+                    project=name,
                 )
-            if len(orders) > 1:
-                later = self._ordered[orders[1:], project].sum()
-                message += f" Orders for {later:,.2f} more follow, up to {calendar.label(orders[-1])}."
-            notes.append(Note("equilibrium", "info", message, topic="what to build"))
+                notes.append(Note("equilibrium", "warning", text, effect=0.01, topic="project too late"))
         return notes
+
+    def _what_to_build(self, project: int) -> Message:
+        projects, label = self.market.projects, self.market.calendar.label
+        name, ordered = projects.names[project], self._ordered[:, project]
+        orders = np.flatnonzero(ordered > NEGLIGIBLE).tolist()
+        if not orders:
+            return say("project_not_built", "'{project}' does not pay, and is not built.", project=name)
+        first, *later = orders
+        if projects.text["kind"][project] == "storage":
+            size = say("project_volume", "{size:,.2f} million m³", size=ordered[first])
+        else:
+            size = say("project_flow", "{size:,.2f} million m³/day", size=ordered[first])
+        first_order = say(
+            "project_built",
+            "'{project}' pays: order {size} in {ordered:period}, to open in {opens:period}.",
+            project=name,
+            size=size,
+            ordered=label(first),
+            opens=label(first + self._lead[project]),
+        )
+        if not later:
+            return first_order
+        return say(
+            "project_built_in_stages",
+            "{first_order} Orders for {size:,.2f} more follow, up to {last:period}.",
+            first_order=first_order,
+            size=ordered[later].sum(),
+            last=label(later[-1]),
+        )

@@ -32,6 +32,7 @@ from pipeline.equilibrium.components.guidance import add_departures, highest_pat
 from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft, chosen_labels
 from pipeline.equilibrium.window import Outcome, SolutionReader, SolvedWindow, State, Window
 from pipeline.market.stores import is_cyclic
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 
@@ -288,33 +289,40 @@ class Storage(Component):
         return [*cycles, *([] if is_rolled else self._unused_terms())]
 
     def _cycle_notes(self, outcome: Outcome, *, is_myopic: bool) -> Iterator[Note]:
+        if is_myopic:
+            reason = say(
+                "cyclic_level_stated", "Myopic windows cannot choose that level, so it follows initial_mcm."
+            )
+        else:
+            reason = say("cyclic_level_chosen", "The solve chose that level, and did not use initial_mcm.")
         for store in np.flatnonzero(self._cyclic):
             name, level = self.market.storage.names[store], outcome.level[-1, store]
-            reason = (
-                "Myopic windows cannot choose that level, so it follows initial_mcm."
-                if is_myopic
-                else "The solve chose that level, and did not use initial_mcm."
+            text = say(
+                "cyclic_store",
+                "'{store}' is cyclic: it starts and ends with {level:,.1f} million m³. {reason}",
+                store=name,
+                level=level,
+                reason=reason,
             )
-            message = f"'{name}' is cyclic: it starts and ends with {level:,.1f} million m³. {reason}"
-            yield Note("equilibrium", "info", message, topic="cyclic storage")
+            yield Note("equilibrium", "info", text, topic="cyclic storage")
             if self.market.discount_rate and level > NEGLIGIBLE and not is_myopic:
-                message = (
-                    f"'{name}' is cyclic in a discounted market. Its opening gas is lent free of interest, "
-                    "which rewards it for starting full. To avoid that, give initial_mcm in place of cyclic."
+                text = say(
+                    "cyclic_store_discounted",
+                    "'{store}' is cyclic in a discounted market. Its opening gas is lent free of interest, "
+                    "which rewards it for starting full. To avoid that, give initial_mcm in place of cyclic.",
+                    store=name,
                 )
-                yield Note("equilibrium", "warning", message, effect=0.01, topic="cyclic and discounted")
+                yield Note("equilibrium", "warning", text, effect=0.01, topic="cyclic and discounted")
 
-    def _unused_terms(self) -> list[Note]:
+    def _unused_terms(self) -> Iterator[Note]:
         storage = self.market.storage
-        return [
-            Note(
-                "equilibrium",
-                "warning",
-                f"'{storage.names[store]}' has {column}, which applies only where a rolling window ends. "
-                "The whole horizon was solved at once, so it changed nothing. Solve with --window to use it.",
-                effect=0.01,
-                topic="closing terms unused",
-            )
-            for column in ("target_mcm", "end_value_usd_mmbtu")
-            for store in np.flatnonzero(~np.isnan(storage[column]).all(axis=0))
-        ]
+        for column in ("target_mcm", "end_value_usd_mmbtu"):
+            for store in np.flatnonzero(~np.isnan(storage[column]).all(axis=0)):
+                text = say(
+                    "closing_terms_unused",
+                    "'{store}' has {column}, which applies only where a rolling window ends. The whole "
+                    "horizon was solved at once, so it changed nothing. Solve with --window to use it.",
+                    store=storage.names[store],
+                    column=column,
+                )
+                yield Note("equilibrium", "warning", text, effect=0.01, topic="closing terms unused")

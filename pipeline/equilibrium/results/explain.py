@@ -7,32 +7,20 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
+from pipeline.language import current_language
 from pipeline.market.contracts import contract_periods
 from pipeline.market.model import Market
 from pipeline.market.network_limits import shared_coefficients
 from pipeline.market.stores import is_cyclic
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
-from pipeline.schemas.tables.results import COMPONENTS
 
 Tables = Mapping[str, pd.DataFrame]
 
-SYNTHETIC_REMARK = "SYNTHETIC: this result rests on made-up data, and says nothing of the real market."
+SYNTHETIC_REMARK = say(
+    "explain_synthetic", "SYNTHETIC: this result rests on made-up data, and says nothing of the real market."
+)
 _RENTS = ("congestion", "capacity")
-# Why a term with this sign (True for positive) is no error.
-REASONS = {
-    ("ramp", True): (
-        "{} cannot change its output freely. More now would mean more in a neighbouring period too, when "
-        "that gas is worth less than it costs. The price covers that loss, so it can pass every source's "
-        "cost."
-    ),
-    ("ramp", False): (
-        "{} cannot change its output freely. It produces more now than this period calls for, because of the "
-        "output that it has or needs in a neighbouring period. That can bring the price below cost, "
-        "even to zero."
-    ),
-    ("contract", True): "The cap of {} binds, so gas used now is gas that cannot be sold in another period.",
-    ("contract", False): "The minimum of {} binds: its gas is paid for whether it is taken or not.",
-}
 
 
 def explain(tables: Tables, market: Market, hub: str | None = None, period: date | None = None) -> str:
@@ -59,26 +47,101 @@ def _lines(now: Tables, market: Market, hub: str, position: int) -> Iterator[str
     own = breakdown[breakdown["hub"] == hub].sort_values("step")
     steps = list(zip(own["component"], own["element"], own["amount_usd_mmbtu"], strict=True))
     digits = _digits(own["amount_usd_mmbtu"].tolist())
-    yield f"The price at {hub} in {market.calendar.label(position)} is {price:.{digits}f} US$/MMBtu."
+
+    def figure(amount: float) -> str:
+        return current_language().digits(f"{amount:.{digits}f}")
+
+    heading = say(
+        "explain_price",
+        "The price at {hub} in {period:period} is {price} US$/MMBtu.",
+        hub=hub,
+        period=market.calendar.label(position),
+        price=figure(price),
+    )
+    yield worded(heading)
     yield ""
     for place, (component, element, amount) in enumerate(steps):
         plus = "+" if place else " "
         sign = "-" if amount < 0 else plus
-        yield f"  {sign} {abs(amount):9.{digits}f}  {COMPONENTS[component].format(market.label(element))}"
-    yield f"  = {price:9.{digits}f}"
+        yield f"  {sign} {figure(abs(amount)):>9}  {worded(step_wordings(market.label(element))[component])}"
+    yield f"  = {figure(price):>9}"
 
-    remarks = [
-        REASONS.get((component, amount > 0), "").format(element) for component, element, amount in steps
-    ]
     earning_rents = {element for component, element, _ in steps if component in _RENTS}
-    remarks += _projects_behind(now.get("projects"), earning_rents)
-    remarks += _contracts_cut(market, {element for component, element, _ in steps if component == "contract"})
-    remarks += _full_links(now["congestion"], market, hub)
-    remarks += _forced_links(now["congestion"], market, hub)
-    remarks += _full_shared_capacities(now.get("shared_capacities"), market, hub)
-    remarks += _store_limits(now["storage"], market, hub, position)
-    remarks += _price_range(now["price_ranges"], hub)
-    yield from (f"\n{remark}" for remark in remarks if remark)
+    remarks = [
+        *(reason for step in steps for reason in _ties_between_periods(*step)),
+        *_projects_behind(now.get("projects"), earning_rents),
+        *_contracts_cut(market, {element for component, element, _ in steps if component == "contract"}),
+        *_full_links(now["congestion"], market, hub),
+        *_forced_links(now["congestion"], market, hub),
+        *_full_shared_capacities(now.get("shared_capacities"), market, hub),
+        *_store_limits(now["storage"], market, hub, position),
+        *_price_range(now["price_ranges"], hub),
+    ]
+    yield from (f"\n{worded(remark)}" for remark in remarks)
+
+
+def worded(message: Message) -> str:
+    """Word a message in the language in force, or else in English."""
+    return message.translated() or str(message)
+
+
+def step_wordings(name: str) -> dict[str, Message]:
+    """Return what each kind of step in a price's breakdown means, for the element of this name."""
+    return {
+        "cost": say("step_cost", "marginal cost of {name}", name=name),
+        "emission": say("step_emission", "emission cost of {name}", name=name),
+        "bid": say("step_bid", "what {name} will pay for its last unit", name=name),
+        "shortage": say("step_shortage", "the price at which {name} goes without", name=name),
+        "surplus": say("step_surplus", "{name} has more gas than it can use, or no trade at all", name=name),
+        "step": say("step_step", "no agent at {name} is marginal", name=name),
+        "tariff": say("step_tariff", "tariff of {name}", name=name),
+        "surcharge": say("step_surcharge", "surcharge that {name} pays on top of the hub price", name=name),
+        "loss": say("step_loss", "gas lost in {name}", name=name),
+        "congestion": say("step_congestion", "congestion rent of {name}, which is full", name=name),
+        "capacity": say("step_capacity", "scarcity rent of {name}, which is at capacity", name=name),
+        "minimum": say("step_minimum", "{name} must run at its minimum, even at a loss", name=name),
+        "shared": say("step_shared", "rent of the shared capacity {name}, which is full", name=name),
+        "ramp": say("step_ramp", "value of the ramp limit of {name}", name=name),
+        "storage": say(
+            "step_storage",
+            "worth of the gas in {name}, set by the periods in which it is filled and drawn",
+            name=name,
+        ),
+        "contract": say("step_contract", "value of the contract limit of {name}", name=name),
+        "markup": say("step_markup", "markup of {name}, from its market power", name=name),
+    }
+
+
+def _ties_between_periods(component: str, name: str, amount: float) -> Iterator[Message]:
+    """Say why a ramp's or a contract's term, with this sign, is no error."""
+    if component == "ramp" and amount > 0:
+        yield say(
+            "explain_ramp_raises",
+            "{source} cannot change its output freely. More now would mean more in a neighbouring period "
+            "too, when that gas is worth less than it costs. The price covers that loss, so it can pass "
+            "every source's cost.",
+            source=name,
+        )
+    elif component == "ramp":
+        yield say(
+            "explain_ramp_lowers",
+            "{source} cannot change its output freely. It produces more now than this period calls for, "
+            "because of the output that it has or needs in a neighbouring period. That can bring the price "
+            "below cost, even to zero.",
+            source=name,
+        )
+    elif component == "contract" and amount > 0:
+        yield say(
+            "explain_contract_cap",
+            "The cap of {contract} binds, so gas used now is gas that cannot be sold in another period.",
+            contract=name,
+        )
+    elif component == "contract":
+        yield say(
+            "explain_contract_minimum",
+            "The minimum of {contract} binds: its gas is paid for whether it is taken or not.",
+            contract=name,
+        )
 
 
 def _digits(amounts: list[float]) -> int:
@@ -86,27 +149,37 @@ def _digits(amounts: list[float]) -> int:
     return 2 if all(abs(amount) >= 0.5 or round(amount, 2) == amount for amount in amounts) else 4
 
 
-def _projects_behind(projects: pd.DataFrame | None, earning: set[str]) -> Iterator[str]:
+def _projects_behind(projects: pd.DataFrame | None, earning: set[str]) -> Iterator[Message]:
     """Name the projects that the rents in a price pay for."""
     if projects is None:
         return
     paid_for = projects["element"].isin(earning) & (projects["size_in_service"] > 0)
     for project in projects[paid_for].itertuples():
-        yield (
-            f"The rent of {project.element} pays for the project {project.project}, of which "
-            f"{project.size_in_service:,.2f} million m³/day is in service."
+        yield say(
+            "explain_project",
+            "The rent of {element} pays for the project {project}, of which "
+            "{size:,.2f} million m³/day is in service.",
+            element=project.element,
+            project=project.project,
+            size=project.size_in_service,
         )
 
 
-def _contracts_cut(market: Market, binding: set[str]) -> Iterator[str]:
+def _contracts_cut(market: Market, binding: set[str]) -> Iterator[Message]:
     """Name the contracts in a price whose limit is only the horizon's share of their volume."""
     for name, first, last in zip(market.contracts.names, *contract_periods(market), strict=True):
         if name in binding and (first < 0 or last >= market.calendar.periods):
-            span = market.calendar.span(first, last - first + 1)
-            yield f"{name} runs from {span}. What binds is the horizon's share of what is left of it."
+            yield say(
+                "explain_contract_share",
+                "{contract} runs from {first:period} to {last:period}. "
+                "What binds is the horizon's share of what is left of it.",
+                contract=name,
+                first=market.calendar.label(first),
+                last=market.calendar.label(last),
+            )
 
 
-def _store_limits(stores: pd.DataFrame, market: Market, hub: str, position: int) -> Iterator[str]:
+def _store_limits(stores: pd.DataFrame, market: Market, hub: str, position: int) -> Iterator[Message]:
     """Name the hub's stores that a least level holds back, and those whose gas comes round in a cycle."""
     storage = market.storage
     for name, level in zip(stores["storage"], stores["level_mcm"], strict=True):
@@ -115,26 +188,57 @@ def _store_limits(stores: pd.DataFrame, market: Market, hub: str, position: int)
             continue
         least = storage["min_mcm"][position, store]
         if least > 0 and np.isclose(level, least, rtol=1e-6, atol=1e-6):
-            yield f"{name} is at its least level of {least:,.2f} million m³, and may not sell that gas."
+            yield say(
+                "explain_least_level",
+                "{store} is at its least level of {level:,.2f} million m³, and may not sell that gas.",
+                store=name,
+                level=least,
+            )
         if is_cyclic(storage)[store]:
-            yield f"{name} is cyclic: the gas that it holds after the last period serves the first."
+            yield say(
+                "explain_cyclic",
+                "{store} is cyclic: the gas that it holds after the last period serves the first.",
+                store=name,
+            )
 
 
-def _full_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[str]:
+def _full_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[Message]:
+    """Name the hub's links that are full or closed, and say what that does to its price."""
     full = congestion[congestion["congested"] & (congestion["kind"] == "link")]
     for name, flow, rent in zip(full["element"], full["flow_mcmd"], full["rent_usd_mmbtu"], strict=True):
         link = market.links.position[name]
         origin = market.links.text["origin"][link]
         destination = market.links.text["destination"][link]
-        use = f"full at {flow:.2f} million m³/day" if flow else "closed"
-        state = f"{name} is {use}, with a rent of {rent:.2f}"
+        if flow:
+            state = say(
+                "explain_link_full",
+                "{link} is full at {flow:.2f} million m³/day, with a rent of {rent:.2f}",
+                link=name,
+                flow=flow,
+                rent=rent,
+            )
+        else:
+            state = say(
+                "explain_link_closed", "{link} is closed, with a rent of {rent:.2f}", link=name, rent=rent
+            )
         if hub == destination:
-            yield f"{state}, so no more of {origin}'s cheaper gas can reach {hub}."
+            yield say(
+                "explain_link_into_hub",
+                "{state}, so no more of {origin}'s cheaper gas can reach {hub}.",
+                state=state,
+                origin=origin,
+                hub=hub,
+            )
         elif hub == origin:
-            yield f"{state}, so {destination}'s higher price does not pull this one up."
+            yield say(
+                "explain_link_out_of_hub",
+                "{state}, so {destination}'s higher price does not pull this one up.",
+                state=state,
+                destination=destination,
+            )
 
 
-def _forced_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[str]:
+def _forced_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[Message]:
     """Name the hub's links that carry gas at a loss, because of a least flow."""
     links = market.links
     if not links["min_mcmd"].any():
@@ -143,13 +247,19 @@ def _forced_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterato
     for name, flow, cost in forced[["element", "flow_mcmd", "least_flow_cost_usd_mmbtu"]].to_numpy():
         origin, destination = (links.text[end][links.position[name]] for end in ("origin", "destination"))
         if hub in (origin, destination):
-            yield (
-                f"{name} must carry {flow:.2f} million m³/day from {origin} to {destination}, "
-                f"and loses {cost:.2f} on each MMBtu."
+            yield say(
+                "explain_least_flow",
+                "{link} must carry {flow:.2f} million m³/day from {origin} to {destination}, "
+                "and loses {cost:.2f} on each MMBtu.",
+                link=name,
+                flow=flow,
+                origin=origin,
+                destination=destination,
+                cost=cost,
             )
 
 
-def _full_shared_capacities(shared: pd.DataFrame | None, market: Market, hub: str) -> Iterator[str]:
+def _full_shared_capacities(shared: pd.DataFrame | None, market: Market, hub: str) -> Iterator[Message]:
     """Name the full shared capacities that have a member at the hub."""
     if shared is None or shared.empty:
         return
@@ -164,22 +274,37 @@ def _full_shared_capacities(shared: pd.DataFrame | None, market: Market, hub: st
     )
     for name, used, rent in shared[["shared_capacity", "used_mcmd", "rent_usd_mmbtu"]].to_numpy():
         if rent > 0 and has_member[market.shared_capacities.position[name]]:
-            yield (
-                f"The shared capacity {name} is full at {used:.2f} million m³/day, with a rent of "
-                f"{rent:.2f}. Each of its members pays that rent times its coefficient."
+            yield say(
+                "explain_shared_capacity",
+                "The shared capacity {name} is full at {used:.2f} million m³/day, with a rent of "
+                "{rent:.2f}. Each of its members pays that rent times its coefficient.",
+                name=name,
+                used=used,
+                rent=rent,
             )
 
 
-def _price_range(ranges: pd.DataFrame, hub: str) -> Iterator[str]:
+def _price_range(ranges: pd.DataFrame, hub: str) -> Iterator[Message]:
     row = ranges.set_index("hub").loc[hub]
     if row["unique"]:
         return
     low, high = row["lowest_usd_mmbtu"], row["highest_usd_mmbtu"]
     if pd.isna(low):
-        extent = (
-            "Other prices clear the market too: solve with --price-ranges for the lowest and the highest."
+        extent = say(
+            "explain_range_unknown",
+            "Other prices clear the market too: solve with --price-ranges for the lowest and the highest.",
         )
+    elif pd.isna(high):
+        extent = say("explain_range_open", "Any price from {low:.2f} upwards can clear the market.", low=low)
     else:
-        top = "upwards" if pd.isna(high) else f"to {high:.2f}"
-        extent = f"Any price from {low:.2f} {top} can clear the market."
-    yield f"This price is not unique: supply and demand meet on a step. {extent}"
+        extent = say(
+            "explain_range",
+            "Any price from {low:.2f} to {high:.2f} can clear the market.",
+            low=low,
+            high=high,
+        )
+    yield say(
+        "explain_not_unique",
+        "This price is not unique: supply and demand meet on a step. {extent}",
+        extent=extent,
+    )

@@ -13,7 +13,7 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program.optimal_face import dual_ranges
 from pipeline.equilibrium.window import Outcome, SolvedWindow, Window
 from pipeline.market.model import Market
-from pipeline.names import counted
+from pipeline.messages import Message, say, say_count
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.results import BY_NAME
 
@@ -124,24 +124,46 @@ def non_unique_notes(market: Market, ranges: TableRows) -> list[Note]:
     loose = ~ranges.numbers["unique"]
     if not loose.any():
         return []
-    places = []
-    for hub in np.flatnonzero(loose.any(axis=0)):
-        first, *others = np.flatnonzero(loose[:, hub]).tolist()
-        more = f" and {counted(len(others), 'later period')}" if others else ""
-        places.append(f"{market.hubs.names[hub]} in {market.calendar.label(first)}{more}")
-    if len(places) > _MOST_HUBS_NAMED:
-        places[_MOST_HUBS_NAMED:] = [counted(len(places) - _MOST_HUBS_NAMED, "more hub")]
-    has_ranges = not np.isnan(ranges.numbers["lowest_usd_mmbtu"]).all()
-    where = "The price_ranges table gives" if has_ranges else "Solve with --price-ranges for"
-    verb = "is" if loose.sum() == 1 else "are"
-    message = (
-        f"{loose.sum():,} of {counted(loose.size, 'price')} {verb} not unique: "
-        f"{'; '.join(places)}. Other prices clear the market too, so another solver may publish another. "
-        f"{where} the lowest and the highest."
+    hubs = np.flatnonzero(loose.any(axis=0))
+    places = [_hub_and_periods(market, hub, loose[:, hub]) for hub in hubs[:_MOST_HUBS_NAMED]]
+    if unnamed := len(hubs) - len(places):
+        places.append(say_count("loose_more_hubs", "{count:,} more hub", "{count:,} more hubs", unnamed))
+    if np.isnan(ranges.numbers["lowest_usd_mmbtu"]).all():
+        where = say("price_ranges_not_found", "Solve with --price-ranges for the lowest and the highest.")
+    else:
+        where = say("price_ranges_found", "The price_ranges table gives the lowest and the highest.")
+    text = say_count(
+        "prices_not_unique",
+        "{count:,} of {prices} is not unique: {places:semicolons}. Other prices clear the market too, so "
+        "another solver may publish another. {where}",
+        "{count:,} of {prices} are not unique: {places:semicolons}. Other prices clear the market too, so "
+        "another solver may publish another. {where}",
+        int(loose.sum()),
+        prices=say_count("count_of_prices", "{count:,} price", "{count:,} prices", loose.size),
+        places=places,
+        where=where,
     )
-    return [
-        Note("equilibrium", "warning", message, max(float(loose.mean()), _LEAST_EFFECT), "prices not unique")
-    ]
+    effect = max(float(loose.mean()), _LEAST_EFFECT)
+    return [Note("equilibrium", "warning", text, effect, "prices not unique")]
+
+
+def _hub_and_periods(market: Market, hub: int, is_loose: np.ndarray) -> Message:
+    first, *later = np.flatnonzero(is_loose).tolist()
+    place = say(
+        "loose_hub",
+        "{hub} in {period:period}",
+        hub=market.hubs.names[hub],
+        period=market.calendar.label(first),
+    )
+    if not later:
+        return place
+    return say_count(
+        "loose_later_periods",
+        "{place} and {count:,} later period",
+        "{place} and {count:,} later periods",
+        len(later),
+        place=place,
+    )
 
 
 class _Explanation(NamedTuple):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipeline.equilibrium.results.explain import SYNTHETIC_REMARK, explain
+from pipeline.equilibrium.results.explain import SYNTHETIC_REMARK, explain, worded
 from pipeline.io.dates import parse_period
 from pipeline.market.display import summary_html
 from pipeline.market.model import Market
@@ -90,7 +90,7 @@ class ResultViews:
         unit = self.market.calendar.date_unit
         day = None if period is None else parse_period(period, "`period`", frequency=unit)
         text = explain({name: getattr(self, name) for name in BY_NAME}, self.market, hub, day)
-        return Explanation(f"{text}\n\n{SYNTHETIC_REMARK}" if self.market.synthetic else text)
+        return Explanation(f"{text}\n\n{worded(SYNTHETIC_REMARK)}" if self.market.synthetic else text)
 
     def _repr_html_(self) -> str:
         market = self.market

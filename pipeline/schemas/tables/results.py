@@ -5,26 +5,26 @@ from pipeline.schemas.schema import Column, Schema, amount
 
 FORMAT_VERSION = 1
 
-# What a step of a price's breakdown can be, and how `explain` words it. The step's element fills the braces.
-COMPONENTS = {
-    "cost": "marginal cost of {}",
-    "emission": "emission cost of {}",
-    "bid": "what {} will pay for its last unit",
-    "shortage": "the price at which {} goes without",
-    "surplus": "{} has more gas than it can use, or no trade at all",
-    "step": "no agent at {} is marginal",
-    "tariff": "tariff of {}",
-    "surcharge": "surcharge that {} pays on top of the hub price",
-    "loss": "gas lost in {}",
-    "congestion": "congestion rent of {}, which is full",
-    "capacity": "scarcity rent of {}, which is at capacity",
-    "minimum": "{} must run at its minimum, even at a loss",
-    "shared": "rent of the shared capacity {}, which is full",
-    "ramp": "value of the ramp limit of {}",
-    "storage": "worth of the gas in {}, set by the periods in which it is filled and drawn",
-    "contract": "value of the contract limit of {}",
-    "markup": "markup of {}, from its market power",
-}
+# What a step of a price's breakdown can be. `equilibrium/results/explain.py` words each.
+COMPONENTS = (
+    "cost",
+    "emission",
+    "bid",
+    "shortage",
+    "surplus",
+    "step",
+    "tariff",
+    "surcharge",
+    "loss",
+    "congestion",
+    "capacity",
+    "minimum",
+    "shared",
+    "ramp",
+    "storage",
+    "contract",
+    "markup",
+)
 
 _HUB = Column("hub", "text", "The hub.")
 _OWNER = Column("owner", "text", "The owner; the agent itself where the market names none.")
@@ -197,7 +197,7 @@ SCHEMAS = (
         ("hub", "step"),
         _HUB,
         Column("step", "integer", "Order along the way, from the marginal agent to the hub.", minimum=0),
-        Column("component", "text", "What the amount is.", choices=tuple(COMPONENTS)),
+        Column("component", "text", "What the amount is.", choices=COMPONENTS),
         Column("element", "text", "The agent, link, point or hub that it belongs to."),
         _signed("amount_usd_mmbtu", "Its part of the price."),
     ),
