@@ -9,11 +9,11 @@ from time import time
 
 import dagster as dg
 
-from assets.graph.partitions import SCENARIOS
-from assets.graph.scenarios import SCENARIO_ASSETS
-from assets.resources import PublishConfig, RawConfig
-from assets.settings import JOB, PARTITIONS, Settings
-from pipeline.brazil.ingest.walk import candidates
+from assets.resources import reads_table_assets
+from assets.scenarios import SCENARIO_ASSETS, SCENARIOS, PublishConfig
+from assets.settings import JOB, PARTITIONS, Deployment
+from assets.tables import RawConfig
+from pipeline.brazil.ingest.documents import candidates
 from pipeline.errors import GasmarketError
 from pipeline.io.cache import digest
 from pipeline.market.scenario import Scenario, list_scenarios, load_scenario
@@ -23,7 +23,7 @@ POLL_SECONDS = 15
 _ON = dg.DefaultSensorStatus.RUNNING
 
 
-def monthly_schedule(settings: Settings) -> dg.ScheduleDefinition:
+def monthly_schedule(settings: Deployment) -> dg.ScheduleDefinition:
     """Define the schedule `monthly`."""
 
     @dg.schedule(
@@ -51,7 +51,7 @@ def monthly_schedule(settings: Settings) -> dg.ScheduleDefinition:
     return monthly
 
 
-def raw_files_sensor(settings: Settings) -> dg.SensorDefinition:
+def raw_files_sensor(settings: Deployment) -> dg.SensorDefinition:
     """Define the sensor `raw_files_changed`.
 
     Its cursor holds the state of the files that was last solved, the state last seen, and since when.
@@ -85,7 +85,7 @@ def raw_files_sensor(settings: Settings) -> dg.SensorDefinition:
     return raw_files_changed
 
 
-def scenario_files_sensor(settings: Settings) -> dg.SensorDefinition:
+def scenario_files_sensor(settings: Deployment) -> dg.SensorDefinition:
     """Define the sensor `scenario_files`."""
 
     @dg.sensor(minimum_interval_seconds=_poll_seconds(settings), default_status=_ON)
@@ -102,23 +102,25 @@ def scenario_files_sensor(settings: Settings) -> dg.SensorDefinition:
     return scenario_files
 
 
-def _poll_seconds(settings: Settings) -> int:
+def _poll_seconds(settings: Deployment) -> int:
     return max(1, min(POLL_SECONDS, settings.settle_seconds))
 
 
-def _readable_scenario(name: str, settings: Settings) -> Scenario | None:
+def _readable_scenario(name: str, settings: Deployment) -> Scenario | None:
     with suppress(GasmarketError, OSError):  # the run will say what is wrong with it
         return load_scenario(name, settings.raw_dir)
     return None
 
 
-def _needed_assets(name: str, settings: Settings) -> list[dg.AssetKey] | None:
-    """Select only a scenario's own assets if it names a market folder. None selects the whole job."""
+def _needed_assets(name: str, settings: Deployment) -> list[dg.AssetKey] | None:
+    """Select only a scenario's own assets if it reads no table asset. None selects the whole job."""
     scenario = _readable_scenario(name, settings)
-    return [asset.key for asset in SCENARIO_ASSETS] if scenario and scenario.market else None
+    if scenario and not reads_table_assets(scenario):
+        return [asset.key for asset in SCENARIO_ASSETS]
+    return None
 
 
-def _state_of_files(settings: Settings) -> str:
+def _state_of_files(settings: Deployment) -> str:
     """Hash the names, sizes and times of all that the watched scenarios are made from."""
     watched = set(candidates(settings.raw_dir))
     for folder in settings.raw_dir.glob("*"):

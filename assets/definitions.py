@@ -6,19 +6,30 @@ from pathlib import Path
 import dagster as dg
 
 from assets.automation import monthly_schedule, raw_files_sensor, scenario_files_sensor
-from assets.ensemble import ENSEMBLE_JOB, ensemble
-from assets.graph.job import MAIN_ASSETS, MAIN_JOB
-from assets.io_manager import cache_io_manager
-from assets.resources import Outputs, inputs_resource
-from assets.settings import Settings
-from assets.sweep import SWEEP_JOBS, sensitivity, sweep
+from assets.resources import Outputs, cache_io_manager, inputs_resource
+from assets.scenarios import SCENARIO_ASSETS, market
+from assets.settings import DEFAULT_SCENARIO, JOB, Deployment
+from assets.studies import ensemble, sensitivity, sweep
+from assets.tables import TABLE_ASSETS
+
+_STUDY_OF_JOB = {"draw_ensemble": ensemble, "sweep_inputs": sweep, "rank_inputs": sensitivity}
 
 
-def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
+def build_definitions(settings: Deployment, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
     """Define the assets, jobs, schedule and sensors. `scenario_files` lie outside the raw folder."""
+    last_assets = {JOB: SCENARIO_ASSETS} | {job: [market, study] for job, study in _STUDY_OF_JOB.items()}
+    jobs = [
+        dg.define_asset_job(
+            name,
+            [*TABLE_ASSETS, *assets],
+            description=f"From the raw files to one scenario's {assets[-1].key.path[-1]}.",
+            tags={"dagster/partition": DEFAULT_SCENARIO},  # for a run launched without a partition
+        )
+        for name, assets in last_assets.items()
+    ]
     return dg.Definitions(
-        assets=[*MAIN_ASSETS, ensemble, sweep, sensitivity],
-        jobs=[MAIN_JOB, ENSEMBLE_JOB, *SWEEP_JOBS],
+        assets=[*TABLE_ASSETS, *SCENARIO_ASSETS, *_STUDY_OF_JOB.values()],
+        jobs=jobs,
         schedules=[monthly_schedule(settings)],
         sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
         resources={
@@ -33,4 +44,4 @@ def build_definitions(settings: Settings, scenario_files: Sequence[Path] = ()) -
 @dg.definitions
 def defs() -> dg.Definitions:
     """Define everything from the GASMARKET_* variables."""
-    return build_definitions(Settings.from_environment())
+    return build_definitions(Deployment.from_environment())

@@ -2,18 +2,18 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import dagster as dg
 from tqdm import tqdm
 
-from assets.graph.job import MAIN_ASSETS, MAIN_JOB
-from assets.graph.scenarios import SCENARIO_ASSETS
-from assets.io_manager import CacheIOManager
-from assets.resources import Inputs, Outputs, PublishConfig, SolveConfig, inputs_resource
-from assets.settings import PARTITIONS, Settings
+from assets.display import LOG, NO_HISTORY
+from assets.resources import CacheIOManager, Outputs, inputs_resource, reads_table_assets
+from assets.scenarios import SCENARIO_ASSETS, PublishConfig, SolveConfig
+from assets.settings import JOB, PARTITIONS, Deployment
+from assets.tables import TABLE_ASSETS
 from pipeline.brazil.folder import TABLE_NAMES, RawFolder
 from pipeline.brazil.ingest.catalogue import require
 from pipeline.errors import GasmarketError
@@ -22,53 +22,41 @@ from pipeline.market.scenario import Scenario
 from pipeline.names import counted
 from pipeline.publish.report.text import plain
 
-
-class _Progress(logging.Handler):
-    """Shows the assets' own messages, without Dagster's events: on a bar in a terminal, else a line each."""
-
-    bar: "tqdm[Any]"
-
-    def emit(self, record: logging.LogRecord) -> None:
-        """Show one message, or count one finished asset."""
-        about = getattr(record, "dagster_meta", {})
-        if event := about.get("dagster_event"):
-            self.bar.update(event.is_step_success)
-        elif about.get("step_key") and logging.INFO <= record.levelno < logging.ERROR:
-            message = plain(about["orig_message"])
-            if self.bar.disable or record.levelno > logging.INFO:
-                tqdm.write(f"  {message}", file=sys.stderr)
-            else:
-                self.bar.set_postfix_str(message, refresh=False)
+_SILENT = {"console": {"config": {"log_level": "CRITICAL"}}}  # Dagster's own events are not for a terminal
 
 
 def materialise(
-    settings: Settings,
-    scenarios: Sequence[Scenario],
-    solving: SolveConfig,
-    publishing: PublishConfig,
+    settings: Deployment, scenarios: Sequence[Scenario], solving: SolveConfig, publishing: PublishConfig
 ) -> Iterator[Scenario]:
     """Publish each scenario in turn, and yield it. Tables that the cache holds are not made again."""
     inputs = inputs_resource(settings, [scenario.path for scenario in scenarios])
     inputs.open()
-    handler = _Progress()
-    job = _job(inputs, Outputs(out=str(settings.out)), handler)
-    config = dg.RunConfig(ops={"equilibrium": solving, "publication": publishing}, loggers={"console": {}})
-    with _instance_without_history() as instance:
+    resources = {
+        "inputs": dg.ResourceDefinition.hardcoded_resource(
+            inputs
+        ),  # all the runs share one view of the files
+        "outputs": Outputs(out=str(settings.out)),
+    }
+    config = dg.RunConfig(ops={"equilibrium": solving, "publication": publishing}, loggers=_SILENT)
+    with dg.DagsterInstance.ephemeral() as instance:
         instance.add_dynamic_partitions(PARTITIONS, [scenario.name for scenario in scenarios])
         for scenario in scenarios:
             selection = [asset.key for asset in SCENARIO_ASSETS]
-            if not scenario.market:
+            if reads_table_assets(scenario):
                 selection += _tables_to_make(inputs.raw)
-            with progress(None, scenario.name, total=len(selection), unit="asset") as handler.bar:
+            errors: list[BaseException] = []
+            io_manager = CacheIOManager(inputs, keep_equilibria=False)
+            job = _job(selection, resources | {"io_manager": io_manager}, errors)
+            with _showing_progress(scenario.name, len(selection)):
                 outcome = job.execute_in_process(
                     config,
                     instance=instance,
                     partition_key=scenario.name,
-                    asset_selection=selection,
+                    tags={NO_HISTORY: "true"},
                     raise_on_error=False,
                 )
             if not outcome.success:
-                raise _failure(outcome)
+                raise _failure(errors)
             yield scenario
 
 
@@ -82,45 +70,59 @@ def _tables_to_make(raw: RawFolder) -> list[dg.AssetKey]:
     return [dg.AssetKey(name) for name in missing]
 
 
-def _job(inputs: Inputs, outputs: Outputs, handler: logging.Handler) -> dg.JobDefinition:
-    """Define the main job so that all its runs share one view of the inputs, and log to the handler."""
+def _job(
+    selection: Sequence[dg.AssetKey], resources: Mapping[str, Any], errors: list[BaseException]
+) -> dg.JobDefinition:
+    """Define a job of the selected assets, which adds to `errors` whatever makes one of them fail."""
 
-    @dg.logger
-    def console(_: dg.InitLoggerContext) -> logging.Logger:
-        logger = logging.Logger("progress")
-        logger.addHandler(handler)
-        return logger
+    @dg.failure_hook
+    def record_error(context: dg.HookContext) -> None:
+        if context.op_exception:
+            errors.append(context.op_exception)
 
-    @dg.io_manager
-    def io_manager() -> CacheIOManager:
-        return CacheIOManager(inputs, keep_equilibria=False)
-
-    shared_inputs = dg.ResourceDefinition.hardcoded_resource(inputs)
     definitions = dg.Definitions(
-        assets=MAIN_ASSETS,
-        jobs=[MAIN_JOB],
-        resources={"inputs": shared_inputs, "outputs": outputs, "io_manager": io_manager},
+        assets=[*TABLE_ASSETS, *SCENARIO_ASSETS],
+        jobs=[dg.define_asset_job(JOB, selection, hooks={record_error})],
+        resources=resources,
         executor=dg.in_process_executor,
-        loggers={"console": console},
     )
-    return definitions.resolve_job_def(MAIN_JOB.name)
+    return definitions.get_repository_def().get_job(JOB)
+
+
+def _failure(errors: Sequence[BaseException]) -> BaseException:
+    """Gather the assets' own messages. Any other error is a fault of ours, and keeps its traceback."""
+    messages = []
+    for error in errors:
+        if isinstance(error, dg.Failure):
+            messages.append(error.description or "")
+        elif isinstance(error, Exception):  # an interruption is not one
+            return error
+    return GasmarketError("\n".join(dict.fromkeys(messages))) if messages else KeyboardInterrupt()
+
+
+class _ProgressHandler(logging.Handler):
+    """Shows the assets' messages: on a bar in a terminal, and otherwise a line each."""
+
+    def __init__(self, bar: "tqdm[Any]") -> None:
+        super().__init__(logging.INFO)
+        self._bar = bar
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Show one message. An asset gives one as it finishes, which moves the bar on."""
+        message = plain(record.getMessage())
+        if self._bar.disable or record.levelno > logging.INFO:
+            tqdm.write(f"  {message}", file=sys.stderr)
+        else:
+            self._bar.set_postfix_str(message, refresh=False)
+            self._bar.update()
 
 
 @contextmanager
-def _instance_without_history() -> Iterator[dg.DagsterInstance]:
-    """Yield an instance for one command. It keeps no step's events, since storing them takes seconds."""
-    with dg.DagsterInstance.ephemeral() as instance:
-        instance.should_store_event = lambda event: event.step_key is None  # type: ignore[method-assign]
-        yield instance
-
-
-def _failure(outcome: dg.ExecuteInProcessResult) -> BaseException:
-    """Gather the assets' own messages. Any other error is a fault of ours, and keeps its traceback."""
-    messages = []
-    for event in outcome.get_step_failure_events():
-        failure = event.step_failure_data
-        if failure.user_failure_data:
-            messages.append(failure.user_failure_data.description or "")
-        elif failure.error and "Interrupt" not in failure.error.to_string():
-            return RuntimeError(f"{event.step_key} failed.\n{failure.error.to_string()}")
-    return GasmarketError("\n".join(dict.fromkeys(messages))) if messages else KeyboardInterrupt()
+def _showing_progress(scenario: str, assets: int) -> Iterator[None]:
+    with progress(None, scenario, total=assets, unit="asset") as bar:
+        handler = _ProgressHandler(bar)
+        LOG.addHandler(handler)
+        try:
+            yield
+        finally:
+            LOG.removeHandler(handler)

@@ -16,7 +16,7 @@ _SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no
 
 
 @dataclass(frozen=True)
-class Settings:
+class Deployment:
     """What a deployment reads, where it publishes, and what it does unattended."""
 
     raw_dir: Path = SHIPPED
@@ -28,7 +28,7 @@ class Settings:
     settle_seconds: int = 60
 
     @classmethod
-    def from_environment(cls) -> "Settings":
+    def from_environment(cls) -> "Deployment":
         """Read the GASMARKET_* variables. One that is unset or blank takes its default."""
         download = _variable("DOWNLOAD", cls.download)
         if download.lower() not in _SWITCH:
@@ -69,3 +69,6 @@ def _variable(name: str, default: object) -> str:
 
 def _absolute(path: str) -> Path:
     return Path(path).expanduser().absolute()
+
+
+Settings = Deployment  # FORWARD

@@ -16,7 +16,7 @@ def run(args: argparse.Namespace) -> int:
     """Read and publish the tables, and print their sizes and the warnings."""
     from assets.commands._summary import SYNTHETIC, warning_lines
     from pipeline.brazil.ingest.catalogue import DATASETS, ingest
-    from pipeline.brazil.ingest.walk import candidates
+    from pipeline.brazil.ingest.documents import candidates
     from pipeline.publish.datapackage import write_package, write_table
     from pipeline.publish.folder import check_target, publishing
     from pipeline.schemas.notes import NOTES, notes_frame

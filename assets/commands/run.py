@@ -49,8 +49,8 @@ def run(args: argparse.Namespace) -> int:
 
     from assets.commands._summary import print_summary
     from assets.launch import materialise
-    from assets.resources import PublishConfig, SolveConfig
-    from assets.settings import Settings, result_folder
+    from assets.scenarios import PublishConfig, SolveConfig
+    from assets.settings import Deployment, result_folder
     from pipeline.equilibrium.engine import Engine
     from pipeline.publish.folder import check_target
     from pipeline.publish.reading import read_result
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         price_ranges=args.price_ranges,
         myopic=args.myopic,
     )
-    settings = Settings(raw_dir.absolute(), out.absolute())
+    settings = Deployment(raw_dir.absolute(), out.absolute())
     publishing = PublishConfig(language=args.language)
     for scenario in materialise(settings, scenarios, config, publishing):
         published = read_result(result_folder(out, scenario.name))

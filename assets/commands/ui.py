@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from assets.commands.run import chosen_scenarios
-from assets.settings import PARTITIONS, Settings
+from assets.settings import PARTITIONS, Deployment
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED
 
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="solved unattended; may be repeated (default: baseline)",
     )
-    add("--cron", help=f"when the schedule runs, in UTC (default: '{Settings.cron}')")
+    add("--cron", help=f"when the schedule runs, in UTC (default: '{Deployment.cron}')")
     add("--download", action="store_true", default=None, help="let the schedule download new files first")
     add("--sources", type=Path, metavar="FILE", help="download addresses of your own")
     add("--port", type=int, default=3000, help="the UI's port (default: 3000)")
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     return subprocess.call(command) if os.name == "nt" else os.execv(command[0], command)
 
 
-def _settings(args: argparse.Namespace) -> Settings:
+def _settings(args: argparse.Namespace) -> Deployment:
     """Read the settings from the flags, over any GASMARKET_* variables."""
     from pipeline.market.scenario import list_scenarios
 
@@ -82,7 +82,7 @@ def _settings(args: argparse.Namespace) -> Settings:
         if (path := getattr(args, name))
     }
     given |= {name: value for name in ("cron", "download") if (value := getattr(args, name)) is not None}
-    settings = replace(Settings.from_environment(), **given)
+    settings = replace(Deployment.from_environment(), **given)
     scenarios = chosen_scenarios(args.scenario or list(settings.scenarios), settings.raw_dir)
     known = list_scenarios(settings.raw_dir).values()
     if outside := [scenario.path for scenario in scenarios if scenario.path not in known]:
@@ -104,7 +104,7 @@ def _require_cron(cron: str) -> None:
         dg.ScheduleDefinition(cron_schedule=cron, job_name="any")
     except dg.DagsterInvalidDefinitionError:
         raise InputError(
-            f"'{cron}' is not a cron schedule. Give five fields, as in '{Settings.cron}'."
+            f"'{cron}' is not a cron schedule. Give five fields, as in '{Deployment.cron}'."
         ) from None
 
 
@@ -115,7 +115,7 @@ def _require_free(port: int) -> None:
         raise InputError(f"Port {port} is in use or not allowed. Choose another with --port.") from None
 
 
-def _prepare_home(settings: Settings) -> Path:
+def _prepare_home(settings: Deployment) -> Path:
     """Set up DAGSTER_HOME, or else .dagster here. Settings that are already there are left alone."""
     import dagster as dg
 

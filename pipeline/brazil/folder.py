@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, RawFile, load, require, scan
-from pipeline.brazil.ingest.walk import candidates
+from pipeline.brazil.ingest.documents import candidates
 from pipeline.brazil.stages import STAGE_BY_NAME, NotedTable, StageWalk, frames_of
 from pipeline.io.assumptions import Assumptions, load_assumptions
 from pipeline.io.cache import Cache, as_records, cache_folder, cache_key

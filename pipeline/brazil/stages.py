@@ -12,8 +12,7 @@ import pandas as pd
 
 from pipeline.brazil.assembly import fit
 from pipeline.brazil.estimate import (
-    ldc_curves,
-    ldc_history,
+    distributors,
     market_history,
     prices,
     reconcile,
@@ -21,17 +20,7 @@ from pipeline.brazil.estimate import (
     supply,
     thermal,
 )
-from pipeline.brazil.network import (
-    balance,
-    lines,
-    links,
-    observed,
-    service,
-    sites,
-    tariffs,
-    zone_links,
-    zones,
-)
+from pipeline.brazil.network import balance, flows, geography, quality, service, tariffs, zones
 from pipeline.brazil.stage import MATCHES_SCHEMA, CheckError, Stage, StageOutput, Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
@@ -39,19 +28,16 @@ from pipeline.schemas.notes import Note
 from pipeline.schemas.validate import problems
 
 STAGES = (
-    *observed.STAGES,
+    quality.STAGE,
+    *flows.STAGES,
     balance.STAGE,
     tariffs.STAGE,
     service.STAGE,
     *thermal.STAGES,
-    lines.STAGE,
-    sites.STAGE,
-    links.STAGE,
-    zones.STAGE,
-    *zone_links.STAGES,
+    *geography.STAGES,
+    *zones.STAGES,
     prices.STAGE,
-    ldc_history.STAGE,
-    *ldc_curves.STAGES,
+    *distributors.STAGES,
     refineries.STAGE,
     supply.STAGE,
     market_history.STAGE,
@@ -81,8 +67,11 @@ class StageWalk(ABC):
         if name not in STAGE_BY_NAME:
             return self._keep(name, self._read_dataset(name))
         stage = STAGE_BY_NAME[name]
-        upstream = frames_of({other: self.table(other) for other in stage.inputs})
-        return self._keep(name, NotedTable(*run_stage(stage, upstream, self.assumptions)))
+        return self.make(stage, {other: self.table(other) for other in stage.inputs})
+
+    def make(self, stage: Stage, upstream: Mapping[str, NotedTable]) -> NotedTable:
+        """Take one step of the walk: make a stage's table from those that it reads, and keep it."""
+        return self._keep(stage.name, NotedTable(*run_stage(stage, frames_of(upstream), self.assumptions)))
 
     @abstractmethod
     def find(self, name: str) -> NotedTable | None:

@@ -14,8 +14,8 @@ import pytest
 
 from assets import automation
 from assets.definitions import build_definitions
-from assets.graph.tables import assumptions, dataset_asset, raw_files, stage_asset
-from assets.settings import JOB, PARTITIONS, Settings
+from assets.settings import JOB, PARTITIONS, Deployment
+from assets.tables import assumptions, dataset_asset, raw_files, stage_asset
 from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest import catalogue
 from pipeline.brazil.ingest.catalogue import DATASETS
@@ -53,7 +53,7 @@ def failure(outcome):
 
 
 def test_the_graph_has_a_described_asset_for_every_table():
-    definitions = build_definitions(Settings())
+    definitions = build_definitions(Deployment())
     dg.Definitions.validate_loadable(definitions)
     specs = {spec.key.path[0]: spec for spec in definitions.resolve_all_asset_specs()}
     assert {*DATASETS, *(stage.name for stage in STAGES), "market", "equilibrium", "publication"} <= set(
@@ -65,33 +65,33 @@ def test_the_graph_has_a_described_asset_for_every_table():
 
 
 def test_settings_survive_the_environment(tmp_path, monkeypatch):
-    settings = Settings(tmp_path, tmp_path / "o", ("a", "b c"), "1 2 3 * *", True, tmp_path / "s.toml", 5)
+    settings = Deployment(tmp_path, tmp_path / "o", ("a", "b c"), "1 2 3 * *", True, tmp_path / "s.toml", 5)
     for name, value in settings.environment().items():
         monkeypatch.setenv(name, value)
-    assert Settings.from_environment() == settings
+    assert Deployment.from_environment() == settings
     monkeypatch.setenv("GASMARKET_DOWNLOAD", "perhaps")
     with pytest.raises(InputError, match="GASMARKET_DOWNLOAD"):
-        Settings.from_environment()
+        Deployment.from_environment()
 
 
 def test_each_asset_can_be_materialised_in_a_run_of_its_own(first_run, instance, tmp_path):
     """As a backfill from the UI does."""
     for name in ("market", "equilibrium", "publication"):
-        assert launch(Settings(out=tmp_path), instance, name).success
+        assert launch(Deployment(out=tmp_path), instance, name).success
     for name in ("prices.parquet", "notes.parquet", "market/sources.csv"):
         assert (tmp_path / "baseline" / name).read_bytes() == (first_run.result / name).read_bytes()
 
 
 def test_a_run_without_a_partition_solves_the_baseline(first_run, instance, tmp_path):
     assert (
-        build_definitions(Settings()).resolve_job_def(JOB).tags["dagster/partition"] == "baseline"
+        build_definitions(Deployment()).resolve_job_def(JOB).tags["dagster/partition"] == "baseline"
     )  # the UI's
-    assert launch(Settings(out=tmp_path), instance, partition_key=None).success
+    assert launch(Deployment(out=tmp_path), instance, partition_key=None).success
     assert read_result(tmp_path / "baseline").scenario == "baseline"
 
 
 def test_tables_of_other_inputs_are_never_picked_up(first_run, raw, instance, tmp_path):
-    settings = Settings(raw, tmp_path / "out")
+    settings = Deployment(raw, tmp_path / "out")
     (raw / "scenarios/baseline.toml").write_text("horizon = 6\n")
     assert "'market' has not been made" in failure(launch(settings, instance, "equilibrium"))
     shutil.rmtree(raw / "mme")
@@ -103,7 +103,7 @@ def test_tables_of_other_inputs_are_never_picked_up(first_run, raw, instance, tm
 def test_a_market_is_stale_once_a_parent_or_the_month_changes(
     first_run, raw, instance, tmp_path, monkeypatch
 ):
-    settings = Settings(raw, tmp_path / "out")
+    settings = Deployment(raw, tmp_path / "out")
     (raw / "scenarios/parent.toml").write_text("horizon = 2\n")
     (raw / "scenarios/baseline.toml").write_text('extends = "parent"\nstart = "today"\n')
     assert launch(settings, instance, "market").success and launch(settings, instance, "equilibrium").success
@@ -117,7 +117,7 @@ def test_a_market_is_stale_once_a_parent_or_the_month_changes(
 
 def test_the_schedule_solves_a_market_folder_without_raw_files(instance, tmp_path):
     (tmp_path / "raw").mkdir()
-    settings = Settings(tmp_path / "raw", tmp_path / "out", ("paper",))
+    settings = Deployment(tmp_path / "raw", tmp_path / "out", ("paper",))
     (request,) = scheduled(settings, instance, 3)
     names = [key.path[0] for key in request.asset_selection]
     assert launch(settings, instance, *names, partition_key="paper", run_config=request.run_config).success
@@ -131,7 +131,7 @@ def test_bad_rows_in_a_raw_file_fail_its_check_all_at_once(raw, instance, tmp_pa
     for number in wrong:
         lines[number] = lines[number].replace("Brazil,", "Brazil,-")
     rates.write_text("\n".join([*lines, ""]), encoding="utf-8")
-    outcome = launch(Settings(raw_dir=raw, out=tmp_path / "out"), instance, "raw_files", "exchange_rates")
+    outcome = launch(Deployment(raw_dir=raw, out=tmp_path / "out"), instance, "raw_files", "exchange_rates")
     (check,) = outcome.get_asset_check_evaluations()
     assert not check.passed and check.blocking and not outcome.success
     assert all(f"row {number + 1}" in failure(outcome) for number in wrong)
@@ -139,10 +139,10 @@ def test_bad_rows_in_a_raw_file_fail_its_check_all_at_once(raw, instance, tmp_pa
 
 def test_a_damaged_table_is_made_again(raw, instance, tmp_path, monkeypatch):
     monkeypatch.setenv("GASMARKET_CACHE", str(tmp_path / "cache"))
-    assert launch(Settings(raw), instance, "exchange_rates").success
+    assert launch(Deployment(raw), instance, "exchange_rates").success
     good = (path := RawFolder(raw).file("exchange_rates")).read_bytes()
     path.write_bytes(good[:100])
-    assert launch(Settings(raw), instance, "exchange_rates").success and path.read_bytes() == good
+    assert launch(Deployment(raw), instance, "exchange_rates").success and path.read_bytes() == good
 
 
 @pytest.mark.parametrize("fault", ["schema", "blocking", "warning"])
@@ -159,7 +159,7 @@ def test_a_table_is_kept_only_past_its_blocking_checks(fault, instance, tmp_path
     check = Check("no basin is odd", fault == "blocking", lambda *_: ["first", "second"])
     stage = Stage(schema, "estimate", (rates.name,), (), make, (check,))
     monkeypatch.setitem(STAGE_BY_NAME, stage.name, stage)
-    resources = build_definitions(Settings()).resources
+    resources = build_definitions(Deployment()).resources
     assets = [raw_files, assumptions, dataset_asset(rates), stage_asset(stage)]
     outcome = dg.materialize(assets, instance=instance, resources=resources, raise_on_error=False)
     (failed,) = [one for one in outcome.get_asset_check_evaluations() if not one.passed]
@@ -180,7 +180,7 @@ def test_dagsters_own_commands_take_a_new_scenario_on_a_new_instance(first_run, 
         "dagster": ["asset", "materialize", "-m", "assets.definitions", "--select", "market*"],
         "dg": ["launch", "--assets", "market*"],
     }[tool]
-    env = os.environ | Settings(raw, tmp_path).environment() | {"DAGSTER_HOME": str(home)}
+    env = os.environ | Deployment(raw, tmp_path).environment() | {"DAGSTER_HOME": str(home)}
     done = subprocess.run([program, *command, "--partition", "short"], cwd=ROOT, env=env, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()[-2000:]
     assert len(read_result(tmp_path / "short").tables["prices"]) == 6
@@ -201,7 +201,7 @@ def scheduled(settings, instance, month):
 
 def test_a_scheduled_run_is_kept_as_a_vintage_that_never_changes(first_run, raw, instance, tmp_path):
     settings, scenario = (
-        Settings(raw, tmp_path / "out", ("baseline", "drought")),
+        Deployment(raw, tmp_path / "out", ("baseline", "drought")),
         raw / "scenarios/baseline.toml",
     )
     request, other = scheduled(settings, instance, 3)
@@ -232,7 +232,7 @@ def test_the_schedule_can_download_first(sample_raw, instance, tmp_path):
                 for dataset, path in files.items()
             )
             (sources := tmp_path / f"{name}.toml").write_text("".join(tables))
-            settings = replace(Settings(tmp_path / name), download=True, sources=sources)
+            settings = replace(Deployment(tmp_path / name), download=True, sources=sources)
             (request,) = scheduled(settings, instance, 3)
             return launch(
                 settings,
@@ -249,7 +249,7 @@ def test_the_schedule_can_download_first(sample_raw, instance, tmp_path):
 
 
 def test_the_sensor_waits_until_files_are_still_and_then_runs_once(raw, instance, monkeypatch):
-    definitions = build_definitions(Settings(raw, raw / "out", settle_seconds=60))
+    definitions = build_definitions(Deployment(raw, raw / "out", settle_seconds=60))
     sensor, cursor = definitions.resolve_sensor_def("raw_files_changed"), None
 
     def runs_at(second):
@@ -282,7 +282,7 @@ def test_the_sensor_waits_until_files_are_still_and_then_runs_once(raw, instance
 def test_partitions_follow_the_scenario_files(raw, instance):
     instance.add_dynamic_partitions(PARTITIONS, ["baseline", "deleted"])
     (raw / "scenarios/mine.toml").touch()
-    sensor = build_definitions(Settings(raw)).resolve_sensor_def("scenario_files")
+    sensor = build_definitions(Deployment(raw)).resolve_sensor_def("scenario_files")
     added, removed = sensor.evaluate_tick(dg.build_sensor_context(instance)).dynamic_partitions_requests
     assert "mine" in added.partition_keys and "baseline" not in added.partition_keys
     assert removed.partition_keys == ["deleted"]

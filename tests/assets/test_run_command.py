@@ -5,8 +5,8 @@ import subprocess
 import pandas as pd
 import pytest
 
+from assets import scenarios as scenario_assets
 from assets.cli import main
-from assets.graph import scenarios as scenario_assets
 from pipeline import verify
 from pipeline.brazil.ingest import catalogue
 from pipeline.io.files import sha256

@@ -13,6 +13,10 @@ from pipeline.errors import GasmarketError, listing
 from pipeline.schemas.notes import Note, notes_frame
 from pipeline.schemas.schema import Schema
 
+Events = Iterator[dg.AssetCheckResult | dg.MaterializeResult]
+
+LOG = dg.get_dagster_logger("gasmarket")  # its messages reach the run's log, and `gasmarket run` prints them
+NO_HISTORY = "gasmarket/no_history"  # the tag of a run that nobody can look at later
 PREVIEW_ROWS = 10
 _NOTES_SHOWN = 100
 _OFFENDERS_SHOWN = 200
@@ -32,7 +36,7 @@ def explained() -> Iterator[None]:
 
 def keeps_history(context: dg.AssetExecutionContext) -> bool:
     """Say whether anyone could look at this run later. In `gasmarket run`, previews are not worth making."""
-    return not context.instance.is_ephemeral
+    return NO_HISTORY not in context.run.tags
 
 
 def column_schema(schema: Schema) -> dict[str, dg.TableSchema]:

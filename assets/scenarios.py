@@ -1,13 +1,18 @@
 """The assets of one scenario: its market, its certified equilibrium, and their publication."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import dagster as dg
 import pandas as pd
+from pydantic import Field
 
-from assets.graph.display import (
+from assets.display import (
+    LOG,
+    Events,
     check_spec,
     column_schema,
     describe,
@@ -17,31 +22,18 @@ from assets.graph.display import (
     picture,
     table,
 )
-from assets.graph.lineage import traced_market
-from assets.graph.partitions import SCENARIOS
-from assets.graph.tables import Events
-from assets.io_manager import (
-    EQUILIBRIUM_VERSION,
-    MARKET_VERSION,
-    equilibrium_key,
-    kept_market,
-    market_key,
-    scenario_inputs,
-)
-from assets.resources import Inputs, Outputs, PublishConfig, SolveConfig
+from assets.resources import Inputs, Outputs
+from assets.settings import PARTITIONS, Deployment
 from pipeline.brazil.assembly.market import MARKET_INPUTS
-from pipeline.brazil.folder import TABLE_NAMES, NotedTable, frames_of
-from pipeline.brazil.ingest.catalogue import Inventory
-from pipeline.brazil.scenarios import assemble_market
+from pipeline.brazil.folder import TABLE_NAMES
 from pipeline.brazil.stage import MATCHES_SCHEMA
-from pipeline.equilibrium.certificate.residuals import Certificate
+from pipeline.equilibrium.certificate import Certificate
 from pipeline.equilibrium.certificate.verify import verify
 from pipeline.equilibrium.engine import solve
-from pipeline.io.assumptions import Assumptions
 from pipeline.io.cache import digest
-from pipeline.io.code import source_version
+from pipeline.io.code import source_hash
 from pipeline.market.model import Market
-from pipeline.market.scenario import Scenario
+from pipeline.market.scenario import Scenario, list_scenarios
 from pipeline.publish.results import Solved, publish_result, schema_faults
 from pipeline.schemas.tables import market as market_tables
 from pipeline.schemas.tables import results
@@ -52,28 +44,69 @@ _SERVED = check_spec("equilibrium", "all demand is served", blocking=False)
 _WINDOWS_SHOWN = 50
 
 
+class ScenarioPartitions(dg.DynamicPartitionsDefinition):
+    """The scenarios that the instance knows, and any file that it has yet to hear of.
+
+    The UI lists the former, which a sensor keeps current. The latter let a command run on a new instance.
+    """
+
+    def get_partition_keys(self, *args: Any, **kwargs: Any) -> Sequence[str]:
+        """List the instance's scenarios, then the new files."""
+        return list(dict.fromkeys([*super().get_partition_keys(*args, **kwargs), *self._files()]))
+
+    def has_partition_key(self, partition_key: str, *args: Any, **kwargs: Any) -> bool:
+        """Say whether a file or the instance has this scenario."""
+        return partition_key in self._files() or super().has_partition_key(partition_key, *args, **kwargs)
+
+    def _files(self) -> dict[str, Path]:
+        return list_scenarios(Deployment.from_environment().raw_dir)
+
+
+SCENARIOS = ScenarioPartitions(name=PARTITIONS)
+# Tables are dependencies of a scenario's assets, and not arguments, since not every scenario reads them.
+EVERY_TABLE = ["raw_files", "assumptions", *TABLE_NAMES]
+
+
+class SolveConfig(dg.Config):
+    """The run configuration of `equilibrium`."""
+
+    solver: str | None = Field(default=None, description="The back end. Default: the scenario's.")
+    window: int | None = Field(
+        default=None, ge=1, description="Periods solved at once. Default: the scenario's."
+    )
+    step: int | None = Field(
+        default=None, ge=1, description="Periods kept of each window. Default: the scenario's."
+    )
+    price_ranges: bool = Field(default=False, description="Find the lowest and highest equilibrium prices.")
+    myopic: bool = Field(default=False, description="Roll without the guidance of a whole solve.")
+
+
+class PublishConfig(dg.Config):
+    """The run configuration of `publication`."""
+
+    vintage: str | None = Field(
+        default=None,
+        pattern=r"^\w[\w-]*$",
+        description="Also keep the result under vintages/, with this name.",
+    )
+    language: Literal["en", "pt"] = Field(default="en", description="The report's language.")
+
+
 @dg.asset(
     group_name="scenario",
     partitions_def=SCENARIOS,
-    ins=scenario_inputs(*MARKET_INPUTS),
+    deps=["assumptions", *MARKET_INPUTS],
     metadata=column_schema(market_tables.BY_NAME["sources"]),
     kinds={"csv"},
-    code_version=MARKET_VERSION,
+    code_version=source_hash(),
 )
-def market(
-    context: dg.AssetExecutionContext, inputs: Inputs, assumptions: Assumptions, **tables: NotedTable
-) -> dg.MaterializeResult[Market]:
+def market(context: dg.AssetExecutionContext, inputs: Inputs) -> dg.MaterializeResult[Market]:
     """Apply the scenario to the estimates, or to its market folder. The columns shown are the sources'."""
     with explained():
         scenario = inputs.scenario(context.partition_key)
-        if scenario.market:
-            built = assemble_market(scenario, {}, assumptions, synthetic=False)
-        elif kept := kept_market(inputs, context.partition_key):
-            built = kept
-        else:
-            built = assemble_market(scenario, frames_of(tables), assumptions, inputs.raw.synthetic)
-        key = market_key(inputs, context.partition_key)
-    context.log.info(f"{scenario.name}: {built!r}")
+        built = inputs.built_market(context.partition_key)
+        key = inputs.market_key(context.partition_key)
+    LOG.info(f"{scenario.name}: {built!r}")
     shown = _describe_market(built) if keeps_history(context) else {}
     shown["path"] = inputs.raw.cache.path(key) / "market"
     return dg.MaterializeResult(value=built, metadata=shown, data_version=dg.DataVersion(key))
@@ -85,7 +118,7 @@ def market(
     metadata=column_schema(results.BY_NAME["prices"]),
     check_specs=[_CERTIFIED, _TYPED, _SERVED],
     kinds={"parquet"},
-    code_version=EQUILIBRIUM_VERSION,
+    code_version=source_hash(),
 )
 def equilibrium(
     context: dg.AssetExecutionContext, config: SolveConfig, inputs: Inputs, market: Market
@@ -96,14 +129,14 @@ def equilibrium(
         solved = _solve(market, scenario, config)
         tables = solved.tables()
         certificate = verify(solved.market, tables)
-        key = equilibrium_key(inputs, context.partition_key)
+        key = inputs.equilibrium_key(context.partition_key)
     findings = [
         (_CERTIFIED, certificate.failures),
         (_TYPED, schema_faults(tables)),
         (_SERVED, _unserved(tables["demand"])),
     ]
     yield from outcomes("equilibrium", findings)
-    context.log.info(f"{scenario.name}: solved and certified")
+    LOG.info(f"{scenario.name}: solved and certified")
     shown = _describe_equilibrium(solved, certificate) if keeps_history(context) else {}
     shown["path"] = inputs.raw.cache.path(key)
     yield dg.MaterializeResult(
@@ -114,10 +147,10 @@ def equilibrium(
 @dg.asset(
     group_name="publish",
     partitions_def=SCENARIOS,
-    ins=scenario_inputs("raw_files", *TABLE_NAMES),
+    deps=EVERY_TABLE,
     metadata=column_schema(results.BY_NAME["congestion"]),
     kinds={"parquet"},
-    code_version=source_version(publish_result.__module__),
+    code_version=source_hash(),
 )
 def publication(
     context: dg.AssetExecutionContext,
@@ -125,21 +158,16 @@ def publication(
     inputs: Inputs,
     outputs: Outputs,
     equilibrium: Solved,
-    raw_files: Inventory,
-    assumptions: Assumptions,
-    **tables: NotedTable,
 ) -> dg.MaterializeResult:
     """Publish the result folder and its report, whole. The columns shown are the congestion table's."""
     with explained():
-        partition = context.partition_key
-        scenario = inputs.scenario(partition)
-        traced = traced_market(equilibrium.market, inputs, partition, raw_files, assumptions, tables)
-        solved = replace(equilibrium, market=traced)
+        scenario = inputs.scenario(context.partition_key)
+        solved = replace(equilibrium, market=inputs.traced(equilibrium.market, context.partition_key))
         publish = partial(publish_result, solved, provenance={"language": config.language})
         folder = outputs.folder(scenario.name)
         vintage = outputs.folder(scenario.name, config.vintage) if config.vintage else None
         if vintage and vintage.exists():
-            context.log.warning(f"{vintage} exists and is left as it was: a vintage never changes.")
+            LOG.warning(f"{vintage} exists and is left as it was: a vintage never changes.")
         elif vintage:
             publish(vintage)
         publish(folder)

@@ -1,14 +1,24 @@
 """The assets that all scenarios share: raw files, assumptions, and one for each data set and stage."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 import pandas as pd
+from pydantic import Field
 
-from assets.graph.display import check_result, check_spec, column_schema, describe, explained, keeps_history
-from assets.resources import Inputs, RawConfig
+from assets.display import (
+    LOG,
+    Events,
+    check_result,
+    check_spec,
+    column_schema,
+    describe,
+    explained,
+    keeps_history,
+)
+from assets.resources import Inputs
 from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, require
 from pipeline.brazil.ingest.dataset import Dataset
@@ -18,12 +28,14 @@ from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import Assumptions
 from pipeline.io.cache import digest
 from pipeline.io.code import source_hash
+from pipeline.messages import say
 from pipeline.publish.swap import locked
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column, Schema
 from pipeline.schemas.tables.assumptions import IN_FORCE
 
-Events = Iterator[dg.AssetCheckResult | dg.MaterializeResult]
+if TYPE_CHECKING:
+    from pipeline.brazil.ingest.download.run import FileReport
 
 RAW_FILES = Schema(
     "raw_files",
@@ -36,9 +48,13 @@ RAW_FILES = Schema(
         Column("synthetic", "boolean", "Whether it belongs to the synthetic sample."),
     ),
 )
-_STALE_DOWNLOAD_EFFECT = (
-    0.01  # a source that could not be fetched may be out of date, which is worth printing
-)
+_STALE_DOWNLOAD_EFFECT = 0.01  # a source that could not be fetched may be out of date, which is worth saying
+
+
+class RawConfig(dg.Config):
+    """The run configuration of `raw_files`."""
+
+    download: bool = Field(default=False, description="Fetch new files from the publishers first.")
 
 
 @dg.asset(
@@ -47,16 +63,15 @@ _STALE_DOWNLOAD_EFFECT = (
     metadata=column_schema(RAW_FILES),
     code_version=source_hash(),
 )
-def raw_files(
-    context: dg.AssetExecutionContext, config: RawConfig, inputs: Inputs
-) -> dg.MaterializeResult[Inventory]:
+def raw_files(config: RawConfig, inputs: Inputs) -> dg.MaterializeResult[Inventory]:
     """Recognise and hash the raw files, after a download if one is asked for."""
     raw = inputs.raw
     with explained():
-        download_notes = _download(context, inputs) if config.download else []
+        download_notes = _download(inputs) if config.download else []
         require(raw.inventory)
     inventory = replace(raw.inventory, notes=(*download_notes, *raw.inventory.notes))
-    context.log.info(f"raw_files: {len(raw.inputs)} files in {raw.path}")
+    raw.inventory = inventory  # so that what this run publishes tells of its download
+    LOG.info(f"raw_files: {len(raw.inputs)} files in {raw.path}")
     frame = pd.DataFrame([asdict(file) | {"path": file.path.as_posix()} for file in inventory.files])
     shown = describe(frame, inventory.notes, synthetic=inventory.synthetic)
     version = dg.DataVersion(digest(raw.inputs))
@@ -87,13 +102,14 @@ def dataset_asset(dataset: Dataset) -> dg.AssetsDefinition:
     @dg.asset(
         name=dataset.name,
         group_name="ingest",
+        deps=[raw_files],
         description=description if dataset.required else f"{description} Optional.",
         metadata=column_schema(dataset.schema),
         check_specs=[matches_schema],
         kinds={"parquet"},
         code_version=source_hash(),
     )
-    def _asset(context: dg.AssetExecutionContext, inputs: Inputs, raw_files: Inventory) -> Events:
+    def _asset(context: dg.AssetExecutionContext, inputs: Inputs) -> Events:
         raw = inputs.raw
         with explained():
             kept = raw.find(dataset.name)
@@ -131,7 +147,7 @@ def stage_asset(stage: Stage) -> dg.AssetsDefinition:
         with explained():
             kept = inputs.raw.find(stage.name)
             try:
-                table = inputs.raw.table(stage.name)
+                table = kept or inputs.raw.make(stage, tables)
             except CheckError as error:
                 yield check_result(specs[error.check], error.offenders)
                 raise
@@ -152,29 +168,35 @@ def _output(
 ) -> dg.MaterializeResult[NotedTable]:
     shown: dict[str, Any]
     if table.frame is None:
-        context.log.info(f"{name}: absent (optional)")
+        LOG.info(f"{name}: absent (optional)")
         shown = {"dagster/row_count": 0, "present": False}
     else:
-        context.log.info(f"{name}: {len(table.frame):,} rows{' (unchanged)' if reused else ''}")
+        LOG.info(f"{name}: {len(table.frame):,} rows{' (unchanged)' if reused else ''}")
         shown = describe(table.frame, table.notes, synthetic=raw.synthetic) if keeps_history(context) else {}
         shown |= {"path": raw.file(name), "reused": reused}
     return dg.MaterializeResult(value=table, metadata=shown, data_version=dg.DataVersion(raw.key(name)))
 
 
-def _download(context: dg.AssetExecutionContext, inputs: Inputs) -> Sequence[Note]:
+def _download(inputs: Inputs) -> Sequence[Note]:
     """Fetch new files. A required source that fails stops the run, and any other trouble is a warning."""
     from pipeline.brazil.ingest.download.run import download
 
     raw = inputs.raw
     # The runs of one tick take turns, since a second download at the same time would be refused.
     with locked(raw.cache.folder / f"download-{digest(raw.path.resolve())}"):
-        fetched = download(
-            raw.path, inputs.sources, lambda one: context.log.info(f"{one.path}: {one.status}")
-        )
-    if needed := [one.message for one in fetched if one.required and one.status == "failed"]:
+        fetched = download(raw.path, inputs.sources, lambda one: LOG.info(f"{one.path}: {one.status}"))
+    if needed := [str(one.message) for one in fetched if one.required and one.status == "failed"]:
         raise InputError(listing("Required sources could not be downloaded, so nothing was solved:", needed))
-    messages = [f"{one.path} ({one.status}): {one.message}" for one in fetched if one.message]
-    return [Note("download", "warning", text, _STALE_DOWNLOAD_EFFECT, "download") for text in messages]
+    return [_download_note(one) for one in fetched if one.message]
+
+
+def _download_note(report: "FileReport") -> Note:
+    values = {"file": report.path, "remark": report.message}
+    if report.status == "failed":
+        text = say("download_failed", "{file} could not be downloaded: {remark}", **values)
+    else:
+        text = say("download_remark", "In downloading {file}: {remark}", **values)
+    return Note("download", "warning", text, _STALE_DOWNLOAD_EFFECT, "download")
 
 
 TABLE_ASSETS = [raw_files, assumptions, *map(dataset_asset, DATASETS.values()), *map(stage_asset, STAGES)]
