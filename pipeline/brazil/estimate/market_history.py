@@ -37,9 +37,8 @@ def long(levels: pd.DataFrame, basis: str) -> pd.DataFrame:
     """Turn months by (kind, name, hub) into rows of `market_history`."""
     if levels.empty:
         return pd.DataFrame()
-    rows = levels.columns.to_frame(index=False, name=ELEMENT).iloc[
-        np.tile(range(levels.shape[1]), len(levels))
-    ]
+    elements = levels.columns.to_frame(index=False, name=ELEMENT)
+    rows = elements.iloc[np.tile(range(len(elements)), len(levels))]
     rows = rows.assign(month=levels.index.repeat(levels.shape[1]), value=levels.to_numpy(float).ravel())
     return rows.dropna(subset="value").assign(basis=basis)
 
@@ -64,11 +63,6 @@ def extended(levels: pd.DataFrame, months: pd.DatetimeIndex, assumptions: Assump
     rate = assumptions.number("fade_per_month")
     path = fade(levels.to_numpy(float), month_numbers(levels.index), month_numbers(months), rate, YEAR)
     return pd.DataFrame(path, months, levels.columns)
-
-
-def extended_series(series: pd.Series, months: pd.DatetimeIndex, assumptions: Assumptions) -> pd.Series:
-    """Do as `extended` does, for one series."""
-    return extended(series.to_frame(), months, assumptions).iloc[:, 0]
 
 
 def shares(amounts: pd.DataFrame) -> pd.DataFrame:
@@ -200,7 +194,8 @@ def _moved_with(grid: pd.DataFrame, national: pd.Series, assumptions: Assumption
     """Give the grid's total in the later months: it gains and loses what the national series does."""
     months = _later(national, grid)
     difference = grid.sum(axis=1) - national.reindex(grid.index)
-    return (national[months] + extended_series(difference, months, assumptions)).clip(lower=0)
+    later_difference = extended(difference.to_frame(), months, assumptions).iloc[:, 0]
+    return (national[months] + later_difference).clip(lower=0)
 
 
 def domestic_supply(metered: pd.DataFrame, tables: Tables, assumptions: Assumptions) -> list[pd.DataFrame]:
@@ -220,9 +215,8 @@ def domestic_supply(metered: pd.DataFrame, tables: Tables, assumptions: Assumpti
     usual_total = usual.T.groupby(state_of).sum().T
 
     opened = {}
-    for plant in facilities[
-        facilities["unmetered_from"].notna() & facilities["state"].isin(total)
-    ].itertuples():
+    is_new = facilities["unmetered_from"].notna() & facilities["state"].isin(total)
+    for plant in facilities[is_new].itertuples():
         growth = (total[plant.state] - usual_total[plant.state]).clip(0, np.fmin(plant.limit_mcmd, np.inf))
         opened["domestic", plant.Index, plant.hub] = growth.where(months >= plant.unmetered_from)
         total[plant.state] -= opened["domestic", plant.Index, plant.hub].fillna(0.0)

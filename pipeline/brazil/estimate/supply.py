@@ -203,7 +203,7 @@ def facilities_of(sources: pd.DataFrame) -> pd.DataFrame:
 def set_aside(tables: Tables, hub: str, months: pd.Index) -> np.ndarray:
     """Tell which of the months a hub's flows were set aside in, and filled from good ones."""
     quality = tables["flow_quality"]
-    is_bad = ~quality["usable"].to_numpy() & (quality["operator"].to_numpy() == hub.upper())
+    is_bad = ~quality["usable"].to_numpy() & (quality["operator"].to_numpy() == hub)
     return np.isin(months.to_numpy(), quality["month"].to_numpy()[is_bad])
 
 

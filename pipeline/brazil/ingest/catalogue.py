@@ -3,7 +3,7 @@
 A file is recognised by its header alone, whatever its name.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +36,7 @@ from pipeline.schemas.validate import validate
 
 _READERS = (anp_flow_months, anp, world_prices, maps, balances, ons)  # to add a reader, add it here
 DATASETS: dict[str, Dataset] = {one.name: one for reader in _READERS for one in reader.DATASETS}
-HEADINGS = frozenset(key for one in DATASETS.values() for layout in one.layouts for key in layout.headings)
+_HEADINGS = frozenset(key for one in DATASETS.values() for layout in one.layouts for key in layout.headings)
 
 # A file of these kinds that cannot be opened stops the folder. Any other is only reported.
 _DATA_SUFFIXES = {*TABLE_SUFFIXES, ".zip", ".json", ".geojson", ".shp"} - {".txt"}
@@ -72,7 +72,7 @@ class Inventory:
 
 
 @dataclass(frozen=True)
-class Match:
+class _Match:
     """The data set and layout that a grid holds."""
 
     dataset: Dataset
@@ -80,7 +80,7 @@ class Match:
     top: int  # the header's place in the grid
 
 
-class NearMiss(NamedTuple):
+class _NearMiss(NamedTuple):
     """A table that resembles a data set, with a sentence that says how its header differs."""
 
     dataset: Dataset
@@ -101,7 +101,7 @@ def scan(path: Path | str) -> Inventory:
     companions = {file for one in paths for file in sidecars(one)}
     log = Log("ingest")
     files: list[RawFile] = []
-    near_misses: list[NearMiss] = []
+    near_misses: list[_NearMiss] = []
     errors = []
     for file in progress([one for one in paths if one not in companions], "Recognising files", unit="file"):
         label = file.relative_to(root).as_posix()
@@ -147,16 +147,16 @@ def is_sample_file(path: Path) -> bool:
     return any(found.values())
 
 
-def _identify(path: Path, label: str) -> tuple[dict[str, bool], list[NearMiss]]:
+def _identify(path: Path, label: str) -> tuple[dict[str, bool], list[_NearMiss]]:
     """Return the data sets that a file holds, each with whether it is synthetic, and those it resembles."""
     found: dict[str, bool] = {}
     near_misses = []
-    for document in documents(path, label, HEADINGS, head=True):
-        matches = [(grid, match) for grid in document if (match := recognise(grid, DATASETS.values()))]
+    for document in documents(path, label, _HEADINGS, head=True):
+        matches = [(grid, match) for grid in document if (match := _recognise(grid))]
         for grid, match in matches:
-            found[match.dataset.name] = found.get(match.dataset.name) or is_sample(grid)
+            found[match.dataset.name] = found.get(match.dataset.name) or _is_sample(grid)
         if not matches:
-            near_misses += [near for grid in document if (near := find_near_miss(grid, DATASETS.values()))]
+            near_misses += [near for grid in document if (near := _near_miss(grid))]
     return found, near_misses
 
 
@@ -200,12 +200,12 @@ def _note_sample(files: list[RawFile], log: Log) -> None:
 # Recognising a table
 
 
-def recognise(grid: Grid, datasets: Iterable[Dataset]) -> Match | None:
+def _recognise(grid: Grid) -> _Match | None:
     """Return the layout whose headings all stand in one row. Of several, the one with the most wins."""
     anywhere = set().union(*grid.headings)
     matches = [
-        Match(dataset, place, top)
-        for dataset in datasets
+        _Match(dataset, place, top)
+        for dataset in DATASETS.values()
         for place, layout in enumerate(dataset.layouts)
         if anywhere.issuperset(layout.headings)
         for top, keys in enumerate(grid.headings)
@@ -228,11 +228,11 @@ def _closeness(layout: Layout, keys: set[str]) -> float:
     return 1 - (len(absent) + len(lost)) / len(wanted) / 2
 
 
-def find_near_miss(grid: Grid, datasets: Iterable[Dataset]) -> NearMiss | None:
+def _near_miss(grid: Grid) -> _NearMiss | None:
     """Return the data set that the grid would hold, but for a misspelt or missing column."""
     headers = grid.headings
     best, highest = None, 0.0
-    for dataset in datasets:
+    for dataset in DATASETS.values():
         for layout in dataset.layouts:
             for top, keys in enumerate(headers):
                 if (closeness := _closeness(layout, keys)) > highest:
@@ -252,10 +252,10 @@ def find_near_miss(grid: Grid, datasets: Iterable[Dataset]) -> NearMiss | None:
             *(say("further_heading_problem", "Also, {problem}", problem=other) for other in others),
         ],
     )
-    return NearMiss(dataset, message)
+    return _NearMiss(dataset, message)
 
 
-def is_sample(grid: Grid) -> bool:
+def _is_sample(grid: Grid) -> bool:
     """Say whether the grid carries the synthetic sample's mark."""
     mark = header_key(SAMPLE_MARK)
     return any(mark in key for keys in grid.headings for key in keys)
@@ -376,9 +376,9 @@ def _parse(dataset: Dataset, root: Path, file: RawFile, log: Log) -> list[Part]:
 
 def sheets(path: Path, label: str, dataset: Dataset, log: Log) -> Iterator[tuple[int, Sheet]]:
     """Yield the tables of one data set in a file, each with the place of its layout. A cut one is refused."""
-    for document in documents(path, label, HEADINGS):
+    for document in documents(path, label, _HEADINGS):
         for grid in document:
-            match = recognise(grid, DATASETS.values())
+            match = _recognise(grid)
             if not match or match.dataset is not dataset:
                 continue
             # Publishers write whole rows, so a short last one is a cut even if a line end follows it.

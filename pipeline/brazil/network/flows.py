@@ -24,10 +24,7 @@ from pipeline.names import suggest
 from pipeline.schemas.notes import Note
 
 POINT_FLOWS = BY_NAME["point_flows"]
-
 POINT_CLASSES = BY_NAME["point_classes"]
-_TOPIC = "flagged points"
-
 AGENT_FLOWS = BY_NAME["agent_flows"]
 
 
@@ -193,7 +190,7 @@ def point_classes(tables: Tables, assumptions: Assumptions) -> StageOutput:
     grid_supply = max(table.loc[table["point_class"] == "supply", "mean_mcmd"].sum(), 1.0)
     shares = (table.loc[table["doubt"].notna(), "mean_mcmd"] / grid_supply).clip(0, 1)
     notes = [
-        Note(POINT_CLASSES.name, "warning", message, share, _TOPIC)
+        Note(POINT_CLASSES.name, "warning", message, share, "flagged points")
         for message, share in zip(_flagged(points.reset_index()), shares, strict=True)
     ]
     return table, notes + _idle_overrides(table, book)

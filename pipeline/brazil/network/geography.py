@@ -25,13 +25,11 @@ if TYPE_CHECKING:  # these are slow to import, and a run whose tables are cached
     import pyproj
 
 NETWORK_LINES = BY_NAME["network_lines"]
-METRIC = "EPSG:5880"  # Brazil Polyconic, in metres
+NETWORK_POINTS = BY_NAME["network_points"]
+NETWORK_LINKS = BY_NAME["network_links"]
+_METRIC = "EPSG:5880"  # Brazil Polyconic, in metres
 KM = 1_000.0
 _BRIDGE = "assumed: bridges a gap in the layer"
-
-NETWORK_POINTS = BY_NAME["network_points"]
-
-NETWORK_LINKS = BY_NAME["network_links"]
 
 
 # EPE's pipelines, cut at their junctions and given to hubs
@@ -39,12 +37,12 @@ NETWORK_LINKS = BY_NAME["network_links"]
 
 def in_metres(geometry: pd.Series) -> np.ndarray:
     """Project shapes from degrees to metres."""
-    return _project(geometry.to_numpy(), CRS, METRIC)
+    return _project(geometry.to_numpy(), CRS, _METRIC)
 
 
 def in_degrees(shapes: np.ndarray) -> np.ndarray:
     """Project shapes from metres back to degrees."""
-    return _project(shapes, METRIC, CRS)
+    return _project(shapes, _METRIC, CRS)
 
 
 def _project(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
@@ -79,7 +77,7 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
     merged = shapely.line_merge(in_metres(pipelines["geometry"]))
     parts, pipeline_of_part = shapely.get_parts(merged, return_index=True)
     labels = pipelines[["pipeline", "operator"]].iloc[pipeline_of_part].reset_index(drop=True)
-    edges = node(parts, assumptions.number("node_snap_km") * KM).join(labels, on="part")
+    edges = join_lines(parts, assumptions.number("node_snap_km") * KM).join(labels, on="part")
 
     edges["hub"] = None
     for hub in assumptions.table("hub_fees")["hub"]:
@@ -113,7 +111,7 @@ def _summary(edges: pd.DataFrame) -> Note:
     return Note(NETWORK_LINES.name, "info", message)
 
 
-def node(lines: np.ndarray, snap: float) -> pd.DataFrame:
+def join_lines(lines: np.ndarray, snap: float) -> pd.DataFrame:
     """Cut each line where another ends within `snap` of it, and move ends that close onto one node.
 
     Lines that only cross are not joined, since pipes pass over one another.
@@ -230,14 +228,8 @@ def _towns(table: pd.DataFrame | None) -> dict[str, dict[str, shapely.Point]]:
     """Return each state's towns, by normalized name."""
     if table is None:
         return {}
-    table = table.dropna(subset=["longitude", "latitude"])
-    places = shapely.points(table[["longitude", "latitude"]].to_numpy())
-    towns: dict[str, dict[str, shapely.Point]] = {}
-    for state, name, place in zip(
-        table["state"].tolist(), table["municipality"].tolist(), places, strict=True
-    ):
-        towns.setdefault(state, {})[normalize_name(name)] = place
-    return towns
+    table = table.assign(town=table["municipality"].map(normalize_name))
+    return {state: _places(towns, "town") for state, towns in table.groupby("state")}
 
 
 def _town(

@@ -23,8 +23,8 @@ from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 
 NETWORK_ZONES = BY_NAME["network_zones"]
-
-ZONE_FLOWS, ZONE_LINKS = BY_NAME["zone_flows"], BY_NAME["zone_links"]
+ZONE_FLOWS = BY_NAME["zone_flows"]
+ZONE_LINKS = BY_NAME["zone_links"]
 
 
 # Which states of one operator its pipelines join, found by walking along them from point to point
@@ -87,9 +87,8 @@ def _pipeline_graph(points: pd.DataFrame, lines: pd.DataFrame) -> _Graph:
         line_of[point] = shapely.distance(routes, positions[point]).argmin()
     share_along = shapely.line_locate_point(routes[line_of], positions, normalized=True)
     places = shapely.line_interpolate_point(routes[line_of], share_along, normalized=True)
-    junctions = len(points) + pd.factorize(lines[["from_node", "to_node"]].to_numpy().ravel())[0].reshape(
-        -1, 2
-    )
+    line_ends = lines[["from_node", "to_node"]].to_numpy().ravel()
+    junctions = len(points) + pd.factorize(line_ends)[0].reshape(-1, 2)
 
     edges, lengths = [], []
     for line, ((first, last), length) in enumerate(zip(junctions, lines["length_km"], strict=True)):

@@ -94,7 +94,7 @@ SCHEMAS = (
         (
             _MONTH,
             Column("stored_share", "number", "Stored energy on the month's last day, over the capacity."),
-            Column("capacity_mw_months", "number", "Stored energy when the reservoirs are full.", minimum=0),
+            amount("capacity_mw_months", "Stored energy when the reservoirs are full."),
             Column("inflow_mw", "number", "The month's mean inflow.", minimum=0),
             Column(
                 "national_thermal_mcmd", "number", "Gas burnt for power in all Brazil (MME).", nullable=True

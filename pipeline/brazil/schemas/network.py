@@ -1,6 +1,6 @@
 """The tables that describe the grid: its points, lines, links and zones, and the gas that they carried."""
 
-from pipeline.schemas.schema import Column, Schema
+from pipeline.schemas.schema import Column, Schema, amount
 
 POINT_CLASSES = ("supply", "ldc", "refinery", "thermal", "link", "internal", "off_grid", "other")
 SOURCE_KINDS = ("domestic", "import", "lng")
@@ -59,7 +59,7 @@ SCHEMAS = (
             _LINK,
             Column("origin", "text", "The zone that sends."),
             Column("destination", "text", "The zone that receives."),
-            Column("flow_mcmd", "number", "The month's net flow, or 0 if it went the other way.", minimum=0),
+            amount("flow_mcmd", "The month's net flow, or 0 if it went the other way."),
         ),
         key=("month", "link"),
     ),
@@ -70,16 +70,14 @@ SCHEMAS = (
             _LINK,
             Column("origin", "text", "The zone that sends."),
             Column("destination", "text", "The zone that receives."),
-            Column("capacity_mcmd", "number", "Its capacity.", minimum=0),
+            amount("capacity_mcmd", "Its capacity."),
             Column(
                 "basis", "text", "What the capacity rests on.", choices=("published", "assumed", "inferred")
             ),
             Column("source", "text", "Where the capacity comes from."),
-            Column("mean_mcmd", "number", "Its mean observed flow in the base year.", minimum=0),
-            Column("peak_mcmd", "number", "Its highest observed month.", minimum=0),
-            Column(
-                "tariff_usd_mmbtu", "number", "Zero inside a hub, where gas pays no more fees.", minimum=0
-            ),
+            amount("mean_mcmd", "Its mean observed flow in the base year."),
+            amount("peak_mcmd", "Its highest observed month."),
+            amount("tariff_usd_mmbtu", "Zero inside a hub, where gas pays no more fees."),
             Column("geometry", "geometry", "From one zone's place to the other's, EPSG:4674."),
         ),
         key=("link",),
@@ -121,7 +119,7 @@ SCHEMAS = (
             *_POINT,
             _maybe("via", "The facility through which a link's gas passes."),
             _maybe("ldc", "The distributor that shares the exit."),
-            Column("ldc_mcmd", "number", "Flow up to this is that distributor's.", True, minimum=0),
+            amount("ldc_mcmd", "Flow up to this is that distributor's.", nullable=True),
             Column("rule", "text", "The rule that decided, `override`, or `none`."),
             _maybe("doubt", "Why the class deserves a look."),
         ),
@@ -168,8 +166,8 @@ SCHEMAS = (
             Column("hub", "text", "The hub that charges it."),
             Column("kind", "text", "What it is paid on.", choices=FEE_KINDS),
             _maybe("place", "An entry's facility, an exit's state or a link's other hub. Null is any other."),
-            Column("tariff_brl_mmbtu", "number", "As published. Null if given in US$.", True, minimum=0),
-            Column("tariff_usd_mmbtu", "number", "As the market uses it.", minimum=0),
+            amount("tariff_brl_mmbtu", "As published. Null if given in US$.", nullable=True),
+            amount("tariff_usd_mmbtu", "As the market uses it."),
         ),
         key=("hub", "kind", "place"),
     ),
@@ -195,7 +193,7 @@ SCHEMAS = (
             _HUB,
             Column("from_node", "integer", "The junction at which it starts.", minimum=0),
             Column("to_node", "integer", "The junction at which it ends.", minimum=0),
-            Column("length_km", "number", "Its length.", minimum=0),
+            amount("length_km", "Its length."),
             Column("geometry", "geometry", "The line, EPSG:4674."),
         ),
         key=("line",),
@@ -208,7 +206,7 @@ SCHEMAS = (
             _maybe("zone", "Its hub and state, such as `TBG SC`. Null off the grid and for internal meters."),
             Column("sited_by", "text", "What placed it.", True, choices=("plant", "line", "town", "state")),
             Column("line", "integer", "The nearest stretch of its operator; -1 where there is none."),
-            Column("line_km", "number", "From its town or plant to that stretch.", True, minimum=0),
+            amount("line_km", "From its town or plant to that stretch.", nullable=True),
             Column("geometry", "geometry", "Its position, EPSG:4674. Null without IBGE's tables.", True),
         ),
         key=("point_code", "direction"),
@@ -220,14 +218,10 @@ SCHEMAS = (
             Column("link", "text", "Its name in the market."),
             Column("origin", "text", "The hub that sends."),
             Column("destination", "text", "The hub that receives."),
-            Column(
-                "capacity_mcmd", "number", "The assumed capacity, or the peak if that is more.", minimum=0
-            ),
-            Column("peak_mcmd", "number", "The highest monthly net flow metered.", minimum=0),
-            Column("tariff_usd_mmbtu", "number", "The link fees of the two hubs together.", minimum=0),
-            Column(
-                "gap_km", "number", "Between the two hubs' pipelines; 0 where they meet.", True, minimum=0
-            ),
+            amount("capacity_mcmd", "The assumed capacity, or the peak if that is more."),
+            amount("peak_mcmd", "The highest monthly net flow metered."),
+            amount("tariff_usd_mmbtu", "The link fees of the two hubs together."),
+            amount("gap_km", "Between the two hubs' pipelines; 0 where they meet.", nullable=True),
             Column("geometry", "geometry", "From one hub's centre to the other's, EPSG:4674.", True),
         ),
         key=("link",),

@@ -1,14 +1,10 @@
 """The tidy tables that ingest makes of the publishers' files."""
 
-from pipeline.schemas.schema import Column, Schema
+from pipeline.schemas.schema import Column, Schema, amount
 
 
 def _text(name: str, description: str, *, nullable: bool = False) -> Column:
     return Column(name, "text", description, nullable)
-
-
-def _amount(name: str, description: str, *, nullable: bool = False, minimum: float | None = 0) -> Column:
-    return Column(name, "number", description, nullable, minimum=minimum)
 
 
 _MONTH = Column("month", "date", "The month's first day.")
@@ -19,8 +15,8 @@ _POSITION = (
     Column("latitude", "number", "Degrees north.", minimum=-90, maximum=90),
     Column("longitude", "number", "Degrees east.", minimum=-180, maximum=180),
 )
-_PRICE = _amount("price_brl_mmbtu", "Mean price with taxes. Blank where ANP withholds it.", nullable=True)
-_SOLD = _amount("volume_mcmd", "Volume sold.", nullable=True)
+_PRICE = amount("price_brl_mmbtu", "Mean price with taxes. Blank where ANP withholds it.", nullable=True)
+_SOLD = amount("volume_mcmd", "Volume sold.", nullable=True)
 _CEG = "The six-digit core of the plant's CEG code."
 _DATE = Column("date", "date", "The day.")
 _SUBSYSTEM = Column("subsystem", "text", "ONS's subsystem.", choices=("N", "NE", "S", "SE"))
@@ -35,7 +31,7 @@ SCHEMAS = (
             _text("point_code", "ANP's code, the point's stable key."),
             _text("point", "The point's latest name."),
             Column("direction", "text", "Into or out of the pipeline.", choices=("entry", "exit")),
-            _amount("flow_mcmd", "Realised volume, as published.", minimum=None),
+            Column("flow_mcmd", "number", "Realised volume, as published."),
             Column("suspect", "boolean", "Negative, or far above the point's other days. Kept as published."),
             _text("pipeline", "The pipeline that the point is on.", nullable=True),
             _text("municipality", "As ANP spells it.", nullable=True),
@@ -59,7 +55,7 @@ SCHEMAS = (
     Schema(
         "exchange_rates",
         "The monthly mean exchange rate.",
-        (_MONTH, _amount("brl_per_usd", "R$ for one US$.")),
+        (_MONTH, amount("brl_per_usd", "R$ for one US$.")),
         key=("month",),
     ),
     Schema(
@@ -67,10 +63,10 @@ SCHEMAS = (
         "Monthly oil and gas benchmarks, in nominal US$.",
         (
             _MONTH,
-            _amount("brent_usd_bbl", "Brent crude oil.", nullable=True),
-            _amount("henry_hub_usd_mmbtu", "Gas at Henry Hub.", nullable=True),
-            _amount("europe_usd_mmbtu", "Gas in Europe (TTF).", nullable=True),
-            _amount("lng_usd_mmbtu", "LNG landed in Japan.", nullable=True),
+            amount("brent_usd_bbl", "Brent crude oil.", nullable=True),
+            amount("henry_hub_usd_mmbtu", "Gas at Henry Hub.", nullable=True),
+            amount("europe_usd_mmbtu", "Gas in Europe (TTF).", nullable=True),
+            amount("lng_usd_mmbtu", "LNG landed in Japan.", nullable=True),
         ),
         key=("month",),
     ),
@@ -110,7 +106,7 @@ SCHEMAS = (
     Schema(
         "ldc_demand",
         "Each local distribution company's demand, without thermal plants.",
-        (_MONTH, _text("ldc", "MME's column name, such as `comgas`."), _amount("demand_mcmd", "Demand.")),
+        (_MONTH, _text("ldc", "MME's column name, such as `comgas`."), amount("demand_mcmd", "Demand.")),
         key=("month", "ldc"),
     ),
     Schema(
@@ -118,12 +114,12 @@ SCHEMAS = (
         "National supply and demand, including gas that never meets the grid.",
         (
             _MONTH,
-            _amount("domestic_mcmd", "Domestic supply."),
-            _amount("bolivia_mcmd", "Imports from Bolivia."),
-            _amount("lng_mcmd", "Regasified LNG."),
-            _amount("losses_mcmd", "Pipeline use, losses and adjustments.", minimum=None),
-            _amount("non_thermal_mcmd", "Demand other than for power."),
-            _amount("thermal_mcmd", "Demand for power."),
+            amount("domestic_mcmd", "Domestic supply."),
+            amount("bolivia_mcmd", "Imports from Bolivia."),
+            amount("lng_mcmd", "Regasified LNG."),
+            Column("losses_mcmd", "number", "Pipeline use, losses and adjustments."),
+            amount("non_thermal_mcmd", "Demand other than for power."),
+            amount("thermal_mcmd", "Demand for power."),
         ),
         key=("month",),
     ),
@@ -133,14 +129,14 @@ SCHEMAS = (
         (
             _YEAR,
             _text("account", "The row's label, in lower case and without accents."),
-            _amount("gas_ktoe", "Thousand toe a year. Losses and transformation are negative.", minimum=None),
+            Column("gas_ktoe", "number", "Thousand toe a year. Losses and transformation are negative."),
         ),
         key=("year", "account"),
     ),
     Schema(
         "gross_production",
         "Gas produced, before reinjection, flaring and own use.",
-        (_MONTH, _STATE, _LOCATION, _amount("volume_mcmd", "The month's mean.")),
+        (_MONTH, _STATE, _LOCATION, amount("volume_mcmd", "The month's mean.")),
         key=("month", "state", "location"),
     ),
     Schema(
@@ -150,7 +146,7 @@ SCHEMAS = (
             _MONTH,
             _STATE,
             _LOCATION,
-            _amount("volume_mcmd", "The month's mean; can be negative.", minimum=None),
+            Column("volume_mcmd", "number", "The month's mean; can be negative."),
         ),
         key=("month", "state", "location"),
     ),
@@ -159,8 +155,8 @@ SCHEMAS = (
         "Imports by pipeline and as LNG, together.",
         (
             _MONTH,
-            _amount("volume_mcmd", "The month's mean."),
-            _amount("cost_usd_mmbtu", "Spending over volume.", nullable=True),
+            amount("volume_mcmd", "The month's mean."),
+            amount("cost_usd_mmbtu", "Spending over volume.", nullable=True),
         ),
         key=("month",),
     ),
@@ -173,23 +169,21 @@ SCHEMAS = (
             _text("basin", "The sedimentary basin."),
             _text("field", "The field."),
             _text("operator", "The company that runs the field."),
-            _amount("gross_mcmd", "All gas produced."),
-            _amount(
-                "royalty_mcmd", "Gas on which royalties are due, which leaves out reinjection.", minimum=None
-            ),
+            amount("gross_mcmd", "All gas produced."),
+            Column("royalty_mcmd", "number", "Gas on which royalties are due, which leaves out reinjection."),
         ),
         key=("month", "state", "basin", "field", "operator"),
     ),
     Schema(
         "processing_capacity",
         "Capacity of the gas processing plants.",
-        (_YEAR, _text("plant", "The plant, without footnote marks."), _amount("capacity_mcmd", "Nominal.")),
+        (_YEAR, _text("plant", "The plant, without footnote marks."), amount("capacity_mcmd", "Nominal.")),
         key=("year", "plant"),
     ),
     Schema(
         "reference_prices",
         "The wellhead prices on which royalties are paid.",
-        (_YEAR, _STATE, _amount("price_usd_mmbtu", "The year's mean.")),
+        (_YEAR, _STATE, amount("price_usd_mmbtu", "The year's mean.")),
         key=("year", "state"),
     ),
     Schema(
@@ -202,7 +196,7 @@ SCHEMAS = (
             _text("owner", "The plant's owner.", nullable=True),
             _text("unit", "The unit's name."),
             _text("fuel", "ONS's fuel label."),
-            _amount("capacity_mw", "Effective power."),
+            amount("capacity_mw", "Effective power."),
             Column("start", "date", "When it entered operation.", nullable=True),
             Column("end", "date", "When it was retired.", nullable=True),
         ),

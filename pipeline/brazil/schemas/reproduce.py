@@ -1,6 +1,6 @@
 """The tables of `gasmarket reproduce`. Columns that start with `paper_` hold the paper's own numbers."""
 
-from pipeline.schemas.schema import Column, Schema
+from pipeline.schemas.schema import Column, Schema, amount
 
 STATUSES = ("certified", "time limit", "size limit", "not installed", "failed", "built only")
 
@@ -29,7 +29,7 @@ SCHEMAS = (
         "table_3_1",
         "Solves of the `paper` scenario with demand (3.5), as its nonlinear term grows.",
         (
-            Column("kappa1", "number", "Size of the exponential term.", minimum=0),
+            amount("kappa1", "Size of the exponential term."),
             *_RUN,
             _amount("paper_seconds", "The paper's time."),
             _amount("price_shift_usd_mmbtu", "The largest change in a hub price from kappa1 = 0."),

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipeline.brazil.estimate.reconcile import STAGE as RECONCILE
 from pipeline.brazil.estimate.reconcile import reconcile
-from pipeline.brazil.estimate.supply import supply_sources
+from pipeline.brazil.estimate.supply import set_aside, supply_sources
 from pipeline.brazil.stages import STAGES
 from tests.estimated import ASSUMED, estimated, said, solve_scenario, solved, tidy, told
 
@@ -72,3 +73,10 @@ def test_the_real_market_agrees_with_national_volumes(real_raw):
     assert len(volumes) == 9
     assert np.abs(volumes["share"]).max() < 0.15
     assert table.at[("gas_imports", "cost"), "published"] > 0
+
+
+@pytest.mark.parametrize("hub", ["NTS", "Gom"])
+def test_a_hubs_bad_months_are_found_however_the_user_spells_it(hub):
+    months = pd.date_range("2022-01", periods=2, freq="MS")
+    quality = pd.DataFrame({"operator": hub, "month": months, "usable": [True, False]})
+    assert set_aside({"flow_quality": quality}, hub, months).tolist() == [False, True]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from pipeline.brazil.network.geography import network_points, node
+from pipeline.brazil.network.geography import join_lines, network_points
 from pipeline.brazil.stages import STAGES
 from pipeline.io.parquet import write_parquet
 from tests.estimated import ASSUMED, estimated, told
@@ -17,7 +17,7 @@ def graph(lines):
 
 def test_a_branch_that_ends_near_a_line_joins_it_and_a_crossing_does_not():
     trunk, branch, crossing = [(0, 0), (100e3, 0)], [(40e3, 625), (40e3, 50e3)], [(70e3, -9e3), (70e3, 9e3)]
-    edges = node(np.array([shapely.LineString(line) for line in (trunk, branch, crossing)]), 3_000)
+    edges = join_lines(np.array([shapely.LineString(line) for line in (trunk, branch, crossing)]), 3_000)
     assert edges["part"].tolist() == [0, 0, 1, 2]
     assert sorted(map(len, nx.connected_components(graph(edges)))) == [2, 4]
     assert edges["geometry"][2].touches(edges["geometry"][0])
