@@ -17,6 +17,7 @@ from pipeline.brazil.network.history import month_numbers, span
 from pipeline.brazil.stage import Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
+from pipeline.market.rows import changes_nothing
 from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
@@ -162,13 +163,13 @@ def with_inflows(
     for year, choice in choices.items():
         chosen = months[months.year == year]
         if chosen.empty:
-            message = say(
-                "inflows_outside_horizon",
-                "`inflows` for {year} changes nothing, since the horizon runs from {months}. "
-                "Choose a year within it, or change `start` or `horizon`.",
-                year=year,
+            subject = say("inflows_of_year", "`inflows` for {year}", year=year)
+            reason = say(
+                "year_outside_horizon",
+                "the horizon runs from {months}. Choose a year within it, or change `start` or `horizon`",
                 months=span(months),
             )
+            message = changes_nothing(subject, reason)
             notes.append(Note(STAGE, "warning", message, effect=0.1))
         elif choice == "observed" and published is not None:
             known.loc[chosen] = published[known.columns].reindex(chosen)

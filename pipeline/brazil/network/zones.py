@@ -399,6 +399,3 @@ STAGES = (
         ZONE_LINKS, "network", ("zone_flows", "network_zones", "network_links", "hub_balance"), (), zone_links
     ),
 )
-
-
-STAGE = STAGES[0]  # TRANSITION: STAGES

@@ -87,7 +87,10 @@ def test_a_dry_year_raises_demand_from_that_year_on():
     assert dry["2020"].tolist() == normal["2020"].tolist()
     assert dry["2021"].mean() > normal["2021"].mean() > total(tables, {2021: "wet"})["2021"].mean()
     _, notes = thermal_demand(tables, ASSUMED, AHEAD, inflows={2030: "dry"})
-    assert told(notes, "inflows_outside_horizon") == [{"year": 2030, "months": ["2020-01-01", "2021-12-01"]}]
+    assert told(notes, "changes_nothing") == [
+        {"subject": "inflows_of_year", "reason": "year_outside_horizon"}
+    ]
+    assert told(notes, "inflows_of_year") == [{"year": 2030}]
     with pytest.raises(InputError, match=r"1985.*not a whole year"):
         total(tables, 1985)
 

@@ -175,7 +175,7 @@ def test_it_backs_off_and_resumes(server, sources, raw):
 )
 def test_a_later_run_resumes_only_the_same_version(server, sources, raw, now, status):
     server.faults = ["cut", 500, 500]
-    assert "after 3 attempts" in download(raw, sources)[0].message
+    assert "after 3 attempts" in str(download(raw, sources)[0].message)
     assert not (raw / "rates.csv").exists()
     server.files["/rates"] = now
     download(raw, sources)
@@ -214,13 +214,13 @@ def test_a_bad_answer_leaves_the_last_good_file(server, sources, raw, capsys, bo
 def test_an_edited_file_is_kept_aside(server, sources, raw):
     download(raw, sources)
     (raw / "rates.csv").write_bytes(RATES[:-23])
-    assert "kept as" in download(raw, sources)[0].message
+    assert download(raw, sources)[0].message.code == "edited_file_kept"
     assert [path.read_bytes() for path in raw.glob(".*.replaced")] == [RATES[:-23]]
 
 
 def test_the_size_limit(server, sources, raw, monkeypatch):
     monkeypatch.setattr(transfer, "MAX_FILE_BYTES", 1000)
-    assert "past the limit" in download(raw, sources)[0].message
+    assert "past the limit" in str(download(raw, sources)[0].message)
 
 
 def test_it_refuses_the_sample_and_a_folder_in_use(server, sources, sample_raw, raw):
@@ -305,7 +305,7 @@ def test_a_month_follows_its_file_through_rewriting_and_renaming(flows, raw):
     assert flows({"a_rev1.csv": (1, 300)})[1] == {1: 300}
     reports, months = flows({"b.csv": (1, 400)})
     assert months == {1: 400}
-    assert "under another name" in reports["a_rev1.csv"].message
+    assert reports["a_rev1.csv"].message.code == "renamed_file_set_aside"
     assert len(list(raw.rglob(".*.replaced"))) == 2
 
 
@@ -321,7 +321,8 @@ def test_months_that_were_never_listed_are_looked_for(flows, server):
     unlisted = {"gn-janeiro.csv": (1, 100), "gn_fevereiro.csv": (7, 700), "gn_marco.csv": (3, 300)}
     reports, months = flows({"d.csv": (4, 400)}, unlisted)
     assert months == {1: 100, 3: 300, 4: 400}
-    assert (reports["anp"].status, "No file for 2022-02 is" in reports["anp"].message) == ("missing", True)
+    assert (reports["anp"].status, reports["anp"].message.code) == ("missing", "months_not_found")
+    assert str(reports["anp"].message.values["months"]) == "2022-02"
     assert not server.waits
 
 
@@ -329,5 +330,6 @@ def test_a_file_placed_by_hand_is_never_retired(flows, raw):
     raw.mkdir()
     (raw / "mine.csv").write_bytes(flow_file(1, row("100,0")))
     reports, _ = flows({"a.csv": (1, 100)})
-    assert "both hold 2022-01" in reports["a.csv"].message
+    message = reports["a.csv"].message
+    assert (message.code, message.values["month"]) == ("two_files_of_a_month", "2022-01")
     assert (raw / "mine.csv").exists()

@@ -6,7 +6,7 @@ that its header names, since the publisher renames, rewrites and unlists them.
 
 import json
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -35,12 +35,15 @@ from pipeline.errors import InputError
 from pipeline.io.dates import MONTH_NAMES
 from pipeline.io.decode import decode
 from pipeline.io.files import SHIPPED, atomic_write, sha256
+from pipeline.messages import Message, say, verbatim
 
 _ERROR_MESSAGE_BYTES = 2_000  # an answer this short that is not the data is taken for an error message
 
 Status = Literal["downloaded", "unchanged", "kept", "missing", "failed"]
+# It is shown a file's new content, and may refuse it or return something to tell the user.
+BeforePlacing = Callable[[Path], Message | None]
 
-MONTHLY_DATASET = "pipeline_flows"
+_MONTHLY_DATASET = "pipeline_flows"
 
 _YEARS_BACK = 5
 
@@ -56,12 +59,16 @@ class FileReport:
     path: Path  # relative to the raw folder
     status: Status
     required: bool
-    message: str = ""
+    message: Message | None = None
 
 
-def report_on(source: Source, name: str, status: Status, message: str = "") -> FileReport:
+def _report_on(source: Source, name: str, status: Status, message: Message | None = None) -> FileReport:
     """Return the report on one of a source's files."""
     return FileReport(source.dataset, Path(name), status, DATASETS[source.dataset].required, message)
+
+
+def _failure(source: Source, name: str, error: InputError) -> FileReport:
+    return _report_on(source, name, "failed", verbatim(str(error)))
 
 
 class DownloadFolder:
@@ -87,12 +94,11 @@ class DownloadFolder:
         address: str,
         *,
         is_guess: bool = False,
-        before_placing: Callable[[Path], str] | None = None,
+        before_placing: BeforePlacing | None = None,
     ) -> FileReport:
         """Bring one file up to date, or raise an InputError and leave it as it was.
 
-        An error page at an address that is only a guess is not retried. `before_placing` is shown the new
-        content, and may refuse it or return something to tell the user.
+        An error page at an address that is only a guess is not retried.
         """
         target = self.root / name
         part = target.with_name(f".{target.name}.part")
@@ -111,13 +117,13 @@ class DownloadFolder:
             known = record if record.get("url") == address else {}
             version = self.client.fetch(address, part, known, check, is_guess=is_guess)
         if version is None:
-            return report_on(source, name, "unchanged")
+            return _report_on(source, name, "unchanged")
         try:
             if source.layer:
                 check()
             digest = sha256(part)
             is_new = not target.is_file() or digest != sha256(target)
-            message = self._place(part, name, is_ours, before_placing) if is_new else ""
+            message = self._place(part, name, is_ours, before_placing) if is_new else None
         finally:
             discard(part)
         if is_new or not is_ours:
@@ -130,14 +136,19 @@ class DownloadFolder:
             **version,
         }
         self._save_records()
-        return report_on(source, name, "downloaded" if is_new else "unchanged", message)
+        return _report_on(source, name, "downloaded" if is_new else "unchanged", message)
 
-    def _place(self, part: Path, name: str, is_ours: bool, before: Callable[[Path], str] | None) -> str:
+    def _place(self, part: Path, name: str, is_ours: bool, before: BeforePlacing | None) -> Message | None:
         target = self.root / name
-        message = before(part) if before else ""
+        message = before(part) if before else None
         if target.exists() and not is_ours:
             kept = shutil.copy2(target, _hidden_name(target))
-            message = f"{name} had been edited or placed by hand, and is kept as {Path(kept).name}."
+            message = say(
+                "edited_file_kept",
+                "{file} had been edited or placed by hand, and is kept as {kept}.",
+                file=name,
+                kept=Path(kept).name,
+            )
         with atomic_write(target) as temporary:
             part.replace(temporary)
         return message
@@ -187,14 +198,18 @@ def _check_content(part: Path, address: str, dataset: str) -> None:
 # Monthly files
 
 
-def months_in(file: Path) -> frozenset[str]:
+def _months_in(file: Path) -> frozenset[str]:
     """Return the months of a flow file, such as `2022-07`. Any other file has none."""
-    log = Log(MONTHLY_DATASET)
+    log = Log(_MONTHLY_DATASET)
     try:
-        tables = sheets(file, file.name, DATASETS[MONTHLY_DATASET], log)
+        tables = sheets(file, file.name, DATASETS[_MONTHLY_DATASET], log)
         return frozenset(f"{day:%Y-%m}" for _, sheet in tables for day in day_columns(sheet, log).values())
     except InputError:
         return frozenset()
+
+
+def _some_months(months: Iterable[str]) -> Message:
+    return some((date.fromisoformat(f"{month}-01") for month in sorted(months)), 12)
 
 
 class MonthlyFiles:
@@ -212,9 +227,9 @@ class MonthlyFiles:
             try:
                 yield self._fetch(name, address)
             except InputError as error:
-                yield report_on(self._source, name, "failed", str(error))
+                yield _failure(self._source, name, error)
         for file in candidates(self._folder.root):
-            if months := months_in(file):
+            if months := _months_in(file):
                 self._months[file.relative_to(self._folder.root).as_posix()] = months
         yield from self._follow_unlisted_files()
         yield from self._try_missing_months()
@@ -224,17 +239,22 @@ class MonthlyFiles:
         keep_months = partial(self._keep_other_months, name)
         return self._folder.fetch(self._source, name, address, is_guess=is_guess, before_placing=keep_months)
 
-    def _keep_other_months(self, name: str, new_file: Path) -> str:
+    def _keep_other_months(self, name: str, new_file: Path) -> Message | None:
         """Copy a file that is about to be overwritten by other months, as one named without a year may."""
         if not self._folder.is_as_downloaded(name):
-            return ""
-        lost = sorted(months_in(self._folder.root / name) - months_in(new_file))
+            return None
+        lost = sorted(_months_in(self._folder.root / name) - _months_in(new_file))
         if not lost:
-            return ""
+            return None
         path = PurePosixPath(name)
         kept = str(path.with_name(f"{lost[0]}_{path.name}"))
         self._folder.copy(name, kept)
-        return f"Its address no longer gives {some(lost)}, so the earlier file is kept as {kept}."
+        return say(
+            "earlier_months_kept",
+            "Its address no longer gives {months}, so the earlier file is kept as {kept}.",
+            months=_some_months(lost),
+            kept=kept,
+        )
 
     def _follow_unlisted_files(self) -> Iterator[FileReport]:
         """Retire each earlier download that a listed file replaces. Keep the others, and up to date."""
@@ -245,13 +265,17 @@ class MonthlyFiles:
             if months <= listed_months:
                 del self._months[name]
                 hidden = self._folder.retire(name)
-                message = (
-                    f"The publisher now gives {some(sorted(months))} under another name, "
-                    f"so {name} is set aside as {hidden}."
+                message = say(
+                    "renamed_file_set_aside",
+                    "The publisher now gives {months} under another name, "
+                    "so {file} is set aside as {hidden}.",
+                    months=_some_months(months),
+                    file=name,
+                    hidden=hidden,
                 )
-                yield report_on(self._source, name, "kept", message)
+                yield _report_on(self._source, name, "kept", message)
                 continue
-            report = report_on(self._source, name, "kept")
+            report = _report_on(self._source, name, "kept")
             if address := self._folder.records[name].get("url"):
                 with suppress(InputError):
                     report = self._fetch(name, address, is_guess=True)
@@ -270,17 +294,18 @@ class MonthlyFiles:
                     missing.remove(month)
                     yield found
         if missing:
-            message = (
-                f"No file for {some(missing, 12)} is listed, or was found at the usual addresses. "
-                "If you have these files, put them in the folder."
+            message = say(
+                "months_not_found",
+                "No file for {months} is listed, or was found at the usual addresses. "
+                "If you have these files, put them in the folder.",
+                months=_some_months(missing),
             )
-            yield report_on(self._source, self._source.save, "missing", message)
+            yield _report_on(self._source, self._source.save, "missing", message)
 
     def _try_month(self, month: str) -> FileReport | None:
-        def require_month(new_file: Path) -> str:
-            if months_in(new_file) != {month}:
+        def require_month(new_file: Path) -> None:
+            if _months_in(new_file) != {month}:
                 raise InputError(f"it is not the file of {month}")
-            return ""
 
         year, number = month.split("-")
         for pattern in self._source.unlisted:
@@ -304,10 +329,13 @@ class MonthlyFiles:
             names = [name for name, months in self._months.items() if month in months]
             latest = [name for name in names if revision(name) == max(map(revision, names))]
             if len(latest) > 1 and len({sha256(self._folder.root / name) for name in latest}) > 1:
-                message = (
-                    f"{' and '.join(latest)} both hold {month}. If their flows differ, remove the older."
+                message = say(
+                    "two_files_of_a_month",
+                    "{files:and} both hold {month:period}. If their flows differ, remove the older.",
+                    files=latest,
+                    month=month,
                 )
-                yield report_on(self._source, latest[0], "kept", message)
+                yield _report_on(self._source, latest[0], "kept", message)
 
 
 # Every source
@@ -351,12 +379,12 @@ def _fill(folder: DownloadFolder, source: Source) -> Iterator[FileReport]:
             yield from _fetch_each_year(folder, source, source.first_year)
         elif not source.save.endswith("/"):
             yield _fetch_one_file(folder, source)
-        elif source.dataset == MONTHLY_DATASET:
+        elif source.dataset == _MONTHLY_DATASET:
             yield from MonthlyFiles(folder, source, _links(folder.client, source)).fill()
         else:
             yield from _fetch_each_link(folder, source)
     except InputError as error:
-        yield report_on(source, source.save, "failed", str(error))
+        yield _failure(source, source.save, error)
 
 
 def _links(client: Client, source: Source) -> list[str]:
@@ -376,10 +404,15 @@ def _fetch_each_year(folder: DownloadFolder, source: Source, first_year: int) ->
         try:
             yield folder.fetch(source, name, source.url.replace("{year}", year))
         except NotFound as error:
-            yield report_on(source, name, "failed", str(error))
+            yield _failure(source, name, error)
         except InputError as error:
             # Each of the other years would wait through the same retries.
-            yield report_on(source, name, "failed", f"{error} The years before it were not tried.")
+            yield _report_on(
+                source,
+                name,
+                "failed",
+                say("earlier_years_not_tried", "{error} The years before it were not tried.", error=error),
+            )
             return
 
 
@@ -388,7 +421,7 @@ def _fetch_each_link(folder: DownloadFolder, source: Source) -> Iterator[FileRep
         try:
             yield folder.fetch(source, source.save + name, address)
         except InputError as error:
-            yield report_on(source, source.save + name, "failed", str(error))
+            yield _failure(source, source.save + name, error)
 
 
 def _fetch_one_file(folder: DownloadFolder, source: Source) -> FileReport:
