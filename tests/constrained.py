@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gasmarket as gm
-from pipeline.market.build import make_market
+from pipeline.market.model import make_market
 from tests.known import market, row
 
 WAYS = {"whole": {}, "guided": {"window": 2}, "myopic": {"window": 2, "myopic": True}}

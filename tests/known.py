@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from pipeline.market.build import make_market
+from pipeline.market.model import make_market
 
 SHORT = {
     "capacity": "capacity_mcmd",

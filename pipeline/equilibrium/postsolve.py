@@ -28,10 +28,14 @@ _OFF_POLE = 1e-9
 
 
 class Postsolver:
-    """Turns the solutions of one model's windows, taken in order, into certified outcomes."""
+    """Turns the solutions of one model's windows, taken in order, into certified outcomes.
 
-    def __init__(self, model: MarketModel) -> None:
+    A model that `shares_investment` with others has its choice of capacity certified with theirs, not here.
+    """
+
+    def __init__(self, model: MarketModel, *, shares_investment: bool = False) -> None:
         self.model = model
+        self._invests = model.chooses_capacity and not shares_investment
         self._certifier = Certifier(model.market)
         self._past: dict[str, np.ndarray] | None = None
 
@@ -54,7 +58,7 @@ class Postsolver:
             outcome.arrays,
             past=self._past,
             added=added,
-            invest=self.model.chooses_capacity,
+            invest=self._invests,
             guide=None if self.model.guide is None else self.model.guide.arrays,
         )
         return SolvedWindow(window, program, solution, outcome, added, certificate)

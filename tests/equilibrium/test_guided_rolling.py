@@ -8,7 +8,7 @@ from assets.cli import main
 from pipeline import read_result, solve, verify, write_market
 from pipeline.equilibrium.solvers import SizeLimitError
 from pipeline.equilibrium.solvers.piqp import Piqp
-from pipeline.market.build import make_market
+from pipeline.market.model import make_market
 from tests.known import assert_matches, link, market, row, series
 from tests.random_markets import random_market
 

@@ -5,7 +5,7 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_result, solve, verify, write_market
-from pipeline.equilibrium.certificate.power import mixed_integer
+from pipeline.equilibrium.certificate import mixed_integer
 from pipeline.equilibrium.components.market_power import search
 from tests.conftest import ROOT
 from tests.cournot import random_game, verdict

@@ -23,10 +23,9 @@ from pipeline.equilibrium.window import Outcome
 from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.read import read_table
-from pipeline.market.build import make_market
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.market.demand import wanted
-from pipeline.market.model import Market
+from pipeline.market.model import Market, make_market
 from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note

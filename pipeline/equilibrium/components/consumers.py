@@ -30,10 +30,9 @@ from pipeline.equilibrium.program import Program
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
 from pipeline.equilibrium.program.curves import DemandCurves
 from pipeline.equilibrium.window import Outcome, SolutionReader, Window, positive_part, without_noise
-from pipeline.market.access import Groups
 from pipeline.market.demand import curve_points, wanted
 from pipeline.market.model import Market
-from pipeline.market.table import Table
+from pipeline.market.table import Groups, Table
 
 # A convention, not an estimate. Demand that never falls to zero and has no shortage price has no finite
 # surplus, so it is counted up to this price. Differences between results do not depend on it.

@@ -21,7 +21,7 @@ from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
 from pipeline.equilibrium.window import Added, Outcome, SolutionReader, SolvedWindow
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.market.model import Market
-from pipeline.market.projects import projects_on
+from pipeline.market.references import projects_on
 from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.units import MMBTU_PER_MCM

@@ -33,9 +33,9 @@ from pipeline.equilibrium.components import (
 )
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
 from pipeline.equilibrium.window import Outcome, SolutionReader, Window, capacity_rent, positive_part
-from pipeline.market.access import Access
 from pipeline.market.model import Market
-from pipeline.market.network_limits import MEMBER_TABLES, shared_coefficients
+from pipeline.market.references import MEMBER_TABLES, shared_coefficients
+from pipeline.market.table import Access
 
 _TRACE = 1e-4  # million m³/day
 

@@ -31,7 +31,7 @@ from pipeline.equilibrium.components import (
 from pipeline.equilibrium.components.guidance import add_departures, highest_path, price_departures
 from pipeline.equilibrium.program.builder import ModelBuilder, WindowDraft, chosen_labels
 from pipeline.equilibrium.window import Outcome, SolutionReader, SolvedWindow, State, Window
-from pipeline.market.stores import is_cyclic
+from pipeline.market.references import is_cyclic
 from pipeline.messages import say
 from pipeline.schemas.notes import Note
 

@@ -10,8 +10,7 @@ from pipeline.errors import InputError
 from pipeline.language import current_language
 from pipeline.market.contracts import contract_periods
 from pipeline.market.model import Market
-from pipeline.market.network_limits import shared_coefficients
-from pipeline.market.stores import is_cyclic
+from pipeline.market.references import is_cyclic, shared_coefficients
 from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 

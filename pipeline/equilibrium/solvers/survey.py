@@ -9,8 +9,7 @@ from pipeline.equilibrium.engine import solve
 from pipeline.equilibrium.solvers import SizeLimitError
 from pipeline.equilibrium.solvers.catalogue import SOLVERS
 from pipeline.errors import GasmarketError
-from pipeline.market.build import make_market
-from pipeline.market.model import Market
+from pipeline.market.model import Market, make_market
 
 _PAST_FREE_LICENCES = 100  # periods that take the trial market past 200 variables
 

@@ -23,11 +23,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pipeline.equilibrium.certificate import Certificate, Certifier
-from pipeline.equilibrium.certificate.states import check_shared_investment
+from pipeline.equilibrium.certificate import Certificate, check_states
 from pipeline.equilibrium.infeasibility import unreachable_demand
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.postsolve import SHARP, polish
+from pipeline.equilibrium.postsolve import SHARP, Postsolver, polish
 from pipeline.equilibrium.program import Axis, Block, NoSolutionError, Program, Solution
 from pipeline.equilibrium.program.builder import Patterns
 from pipeline.equilibrium.results.result import Result
@@ -143,7 +142,7 @@ class StatesSolver:
         patterns: Patterns = {}
         self._names = list(markets)
         self._models = [MarketModel(market, patterns=patterns) for market in markets.values()]
-        self._certifiers = [Certifier(market) for market in markets.values()]
+        self._postsolvers = [Postsolver(model, shares_investment=True) for model in self._models]
         self._probabilities = probabilities
         self._backends = backends
         self._joint = JointProgram([model.program() for model in self._models], probabilities)
@@ -177,21 +176,12 @@ class StatesSolver:
         return min(attempts, key=lambda attempt: attempt[1].residual)
 
     def _certified(self, joint: Solution) -> tuple[list[SolvedWindow], Certificate]:
-        windows = []
-        for state, (model, certifier) in enumerate(zip(self._models, self._certifiers, strict=True)):
-            window = model.whole_window()
-            program, solution = self._joint.state(state, joint)
-            outcome, added = model.read(window, program, solution)
-            (own,) = certifier.check([(0, window.periods, window.kept)], outcome.arrays, added=added)
-            windows.append(SolvedWindow(window, program, solution, outcome, added, own))
-        certificate = check_shared_investment(
-            dict(zip(self._names, (solved.certificate for solved in windows), strict=True)),
-            [certifier.facts for certifier in self._certifiers],
-            [solved.outcome.arrays for solved in windows],
-            [solved.added for solved in windows],
-            self._probabilities,
-        )
-        return windows, certificate
+        windows = [
+            postsolver.certify(postsolver.model.whole_window(), *self._joint.state(state, joint))
+            for state, postsolver in enumerate(self._postsolvers)
+        ]
+        own = {name: solved.certificate for name, solved in zip(self._names, windows, strict=True)}
+        return windows, check_states(own, self._probabilities)
 
     def _results(self, windows: list[SolvedWindow], stats: SolveStats) -> Iterator[tuple[str, Result]]:
         settings = {

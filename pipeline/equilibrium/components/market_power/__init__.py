@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.equilibrium.certificate import TOLERANCE, BetterReply, describe_replies, describe_unsettled
+from pipeline.equilibrium.certificate import TOLERANCE, BetterReply, nash_warnings
 from pipeline.equilibrium.components import Component, TableRows, Tabulators
 from pipeline.equilibrium.components.market_power.demand_faced import Conjecture, DemandFaced
 from pipeline.equilibrium.components.market_power.search import CONVERGED, MarkupRound, MarkupSearch
@@ -29,7 +29,7 @@ from pipeline.equilibrium.program import Program
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
 from pipeline.equilibrium.window import NOISE, Outcome, SolutionReader, SolvedWindow, Window
 from pipeline.errors import SolveError
-from pipeline.schemas.notes import SERIOUS_EFFECT, Note
+from pipeline.schemas.notes import Note
 
 if TYPE_CHECKING:
     from pipeline.equilibrium.model import MarketModel
@@ -204,14 +204,9 @@ class MarketPower(Component):
         if not self._owners:
             return []
         published = [solved.certificate for solved in windows if solved.window.kept]
-        warnings = describe_replies([reply for certificate in published for reply in certificate.replies])
+        replies = [reply for certificate in published for reply in certificate.replies]
         unsettled = np.flatnonzero(outcome.unsettled.any(axis=1)).tolist()
-        if unsettled:
-            warnings.append((describe_unsettled([self.market.calendar.label(t) for t in unsettled]), 0.0))
-        return [
-            Note("equilibrium", "warning", message, max(effect, SERIOUS_EFFECT), "not a Nash equilibrium")
-            for message, effect in warnings
-        ]
+        return nash_warnings(replies, [self.market.calendar.label(t) for t in unsettled])
 
 
 def _with_replies(solved: SolvedWindow, replies: Sequence[BetterReply]) -> SolvedWindow:

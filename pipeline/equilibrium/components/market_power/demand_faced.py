@@ -18,7 +18,7 @@ import numpy as np
 from pipeline.equilibrium.components.network import access_labels
 from pipeline.equilibrium.program.builder import chosen_labels
 from pipeline.equilibrium.window import Added, Outcome
-from pipeline.market.access import Groups
+from pipeline.market.table import Groups
 
 if TYPE_CHECKING:
     from pipeline.equilibrium.model import MarketModel
