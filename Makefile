@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test ui lint hooks bench clean
+.PHONY: run test ui docs docs-serve reference lint hooks bench clean
 
 run: $(VENV)/.has-core
 	$(BIN)/gasmarket run $(ARGS)
@@ -13,6 +13,18 @@ test: $(VENV)/.has-test
 
 ui: $(VENV)/.has-ui
 	$(BIN)/gasmarket ui $(ARGS)
+
+# The theme otherwise prints a notice of its successor, which says nothing of this site.
+docs docs-serve: export NO_MKDOCS_2_WARNING = 1
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict $(ARGS)
+
+docs-serve: $(VENV)/.has-docs
+	$(BIN)/mkdocs serve $(ARGS)
+
+reference: $(VENV)/.has-core
+	$(BIN)/python -m docs.tools.reference
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ env:
   DAGSTER_DISABLE_TELEMETRY: "1"
 
 jobs:
-  # Lint and every test, with the optional solvers and a browser.
+  # Lint, the manual's site and every test, with the optional solvers and a browser.
   linux:
     runs-on: ubuntu-latest
     container: python:3.11-bookworm  # .ci/run installs Debian's packages
@@ -38,5 +38,5 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: python -m pip install -c constraints.txt ".[test]"
-      - run: python -m gasmarket run
+      - run: python -m gasmarket run --scenario brazil
       - run: python -m pytest -n auto --dist loadfile
