@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.brazil.estimate.distributors import why_elasticity
 from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
 from pipeline.compat.history import market_history_of
 from pipeline.io.files import SHIPPED
 from pipeline.language import tr
-from pipeline.market.context import CONTEXT, read_context_table
+from pipeline.market.folder import CONTEXT, read_context_table
 from pipeline.market.model import Market
 from pipeline.messages import verbatim
 from pipeline.publish.report.text import kind_label, worded
+from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.tables.context import (
     BASEMAP,
     DEMAND_HISTORY,
@@ -160,5 +162,12 @@ def _sums(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFra
 
 
 def _elasticities(inputs: Tables) -> pd.DataFrame:
+    """Word each reason again from its figures. One that they do not reproduce is shown as it was stored."""
     curves = inputs["ldc_curves"].rename(columns={"ldc": "owner"})
-    return curves.assign(why=[worded(verbatim(why)) for why in curves["why"]])[ELASTICITIES.names]
+    in_force = inputs[IN_FORCE.name].set_index("name")["value"] if IN_FORCE.name in inputs else {}
+    prior_error = float(in_force.get("prior_elasticity_error", np.nan))
+    reasons = []
+    for row in curves.itertuples():
+        reason = why_elasticity(row.raw_elasticity, row.raw_error, prior_error)
+        reasons.append(worded(reason if str(reason) == row.why else verbatim(row.why)))
+    return curves.assign(why=reasons)[ELASTICITIES.names]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.io.files import atomic_write
-from pipeline.market.context import CONTEXT
+from pipeline.market.folder import CONTEXT
 from pipeline.market.model import Market
 from pipeline.publish.report.grid_map import find_places, find_sites
 from pipeline.publish.report.view import Tables, View

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pandas as pd
 
 import pipeline
-from pipeline.market.build import make_market
+from pipeline.market.model import make_market
 from pipeline.publish.report.result import render_report
 from pipeline.publish.results import publish_result
 from pipeline.schemas.notes import notes_frame

@@ -134,6 +134,18 @@ def test_the_shipped_market_has_a_whole_report_whose_summary_is_in_portuguese():
     assert re.findall(r"inglês|\b(?:the|of|and|in|old|months?|flows|prices)\b|\d{4}-\d\d", page.summary) == []
 
 
+def test_a_stored_results_conditions_and_elasticities_are_worded_from_their_data(tmp_path):
+    page = tmp_path / "page.html"
+    assert (
+        main(["report", str(ROOT / "tests/stored/84a2778/result"), "--out", str(page), "--language", "pt"])
+        == 0
+    )
+    rows = Page(page.read_text("utf-8")).rows
+    assert "o hub se equilibra, ou seu preço é zero" in {cells[0] for cells in rows}
+    (reason,) = [cells[-1] for cells in rows if cells[:2] == ["Algás", "60"]]
+    assert reason.startswith("A regressão (100%)")
+
+
 def test_a_comparison_is_translated(tmp_path):
     a = published(two_hubs(), tmp_path / "a")
     b = published(two_hubs().override("sources", shift={"cost_usd_mmbtu": 1.5}), tmp_path / "b")

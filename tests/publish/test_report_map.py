@@ -8,7 +8,7 @@ import shapely
 import pipeline
 from assets.cli import main
 from pipeline.brazil.context import basemap
-from pipeline.market.context import read_context
+from pipeline.market.folder import read_context
 from pipeline.publish.context import write_context
 from pipeline.publish.report.cartography import LabelPlacer
 from pipeline.publish.report.charts import PRICE_RAMP

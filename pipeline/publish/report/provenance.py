@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.equilibrium.certificate import condition_message
 from pipeline.language import DEFAULT_LANGUAGE, current_language, tr, tr_count, tr_shipped
 from pipeline.messages import Message, say
-from pipeline.messages import verbatim as condition_message
 from pipeline.publish.report.document import Finding, Marked, PageTable, Row, Section, folded, table
 from pipeline.publish.report.text import MOST_NAMED, percent, scientific, worded
 from pipeline.schemas.notes import Note, data_age, notes_in, other_notes, ranked_warnings

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.equilibrium.certificate.residuals import TOLERANCE
+from pipeline.equilibrium.certificate import TOLERANCE
 from pipeline.language import speaking, tr, tr_count, translatable
 from pipeline.market.demand import wanted
 from pipeline.market.model import Market
