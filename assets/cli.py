@@ -1,25 +1,37 @@
 """The `gasmarket` command: finds the commands, and turns errors into messages."""
 
 import argparse
-import atexit
+import codecs
 import errno
-import gc
 import importlib
+import inspect
+import io
 import os
 import pkgutil
 import sys
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from assets import commands
-from assets.terminal import tolerate_any_encoding
 from pipeline.errors import GasmarketError
-from pipeline.publish.interrupts import recording_publications
+from pipeline.publish.swap import recording_publications
 
 _INTERRUPTED = 130  # the statuses that a shell gives for SIGINT and SIGPIPE
 _PIPE_CLOSED = 141
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_OBJECTS_OF_A_RUN = 1_000_000  # more than Dagster and the libraries keep; an ensemble could not afford it
+_HANDLER = "gasmarket.nearest"
+_SPELLINGS = {
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{EM DASH}": "-",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    "\N{NOT EQUAL TO}": "!=",
+    "\N{ALMOST EQUAL TO}": "~",
+    "\N{RIGHTWARDS ARROW}": "->",
+    "\N{MULTIPLICATION SIGN}": "x",
+    "\N{PLUS-MINUS SIGN}": "+/-",
+}
 
 
 class _Version(argparse.Action):
@@ -31,29 +43,34 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Make a parser with a command for each module in `assets.commands`."""
+    """Make a parser with every command that the modules of `assets.commands` declare."""
     parser = argparse.ArgumentParser(
         prog="gasmarket", description="Certified hub prices and congestion for a natural gas market."
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        if not found.name.startswith("_"):
-            module = importlib.import_module(f"{commands.__name__}.{found.name}")
-            about = module.__doc__ or ""
-            command = choices.add_parser(
-                found.name.replace("_", "-"), help=about.partition("\n")[0], description=about
-            )
-            module.add_arguments(command)
-            command.set_defaults(command=module.run)
+    for name, (about, command) in sorted(_commands().items()):
+        own = choices.add_parser(name, help=about.partition("\n")[0], description=about)
+        command.add_arguments(own)
+        own.set_defaults(command=command.run)
     return parser
+
+
+def _commands() -> dict[str, tuple[str, commands.Command]]:
+    found = {}
+    for name in (one.name for one in pkgutil.iter_modules(commands.__path__) if not one.name.startswith("_")):
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        if hasattr(module, "add_arguments"):  # TRANSITION: use @command
+            found[name] = (module.__doc__ or "", commands.Command(module.add_arguments, module.run))
+        for one in vars(module).values():
+            if isinstance(one, commands.Command):
+                found[one.name] = (inspect.getdoc(one.run) or "", one)
+    return found
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that the arguments name, by default those of the process, and return its status."""
-    tolerate_any_encoding()
-    if argv is None:
-        _collect_garbage_rarely(sys.argv[1:2] == ["run"])
+    _tolerate_any_encoding()
     with recording_publications() as published:
         try:
             arguments = build_parser().parse_args(argv)
@@ -97,10 +114,32 @@ def _interruption(published: Sequence[Path]) -> str:
     return f"Interrupted after publishing {', '.join(map(str, published))}. What is there is new and whole."
 
 
-def _collect_garbage_rarely(loads_dagster: bool) -> None:
-    """Spare a second or two of searching the libraries' many lasting objects, while they load and at exit."""
-    gc.set_threshold(_OBJECTS_OF_A_RUN if loads_dagster else _OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+def _tolerate_any_encoding() -> None:
+    """Make standard output and error spell a character that they cannot encode, in place of failing.
+
+    A pipe on Windows, for one, is in cp1252.
+    """
+    codecs.register_error(_HANDLER, _nearest)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_HANDLER)
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_spelling, error.object[error.start : error.end])), error.end
+
+
+def _spelling(character: str) -> str:
+    """Spell a character in ASCII: as its usual sign, its bare letter, its Greek name, or else its code."""
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    if bare := unicodedata.normalize("NFKD", character).encode("ascii", "ignore"):
+        return bare.decode()
+    if (name := unicodedata.name(character, "")).startswith("GREEK "):
+        return name.partition(" WITH ")[0].rpartition(" ")[2].lower()
+    return character.encode("ascii", "backslashreplace").decode()
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
-"""The short summary that ends `run` and `solve`."""
+"""The short summaries that commands end with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from pipeline.names import counted
 from pipeline.publish.report.text import SYNTHETIC, plain
+from pipeline.publish.stored import REPORT
 from pipeline.schemas.notes import Note, data_age, ranked_warnings
+
+Notes = Iterable[Note] | pd.DataFrame
 
 MOST_ROWS = 12
 MOST_MINOR_WARNINGS = 3
@@ -21,16 +24,23 @@ def print_summary(tables: Mapping[str, pd.DataFrame], folder: Path, synthetic: b
     lines = [_headline(tables), *ages, "", *_prices(tables["prices"]), ""]
     lines += _congestion(tables["congestion"], tables["prices"]["period"].nunique())
     lines += ["", *_shortage(tables["demand"])]
-    if notes is not None:
-        lines += warning_lines(notes)
+    print_with_ending(lines, notes, synthetic, folder)
+
+
+def print_with_ending(
+    lines: Iterable[str], notes: Notes | None, synthetic: bool, folder: Path | None
+) -> None:
+    """Print some lines, then any warnings, whether the data are synthetic, and where any files are."""
+    lines = [*lines, *([] if notes is None else warning_lines(notes))]
     if synthetic:
         lines.append(SYNTHETIC)
-    report = folder / "report.html"
-    lines.append(f"Files: {folder} (open {report})" if report.exists() else f"Files: {folder}")
+    if folder:
+        report = folder / REPORT
+        lines.append(f"Files: {folder} (open {report})" if report.exists() else f"Files: {folder}")
     print("\n".join(map(plain, lines)))
 
 
-def warning_lines(notes: pd.DataFrame) -> list[str]:
+def warning_lines(notes: Notes) -> list[str]:
     """Word the warnings for a terminal: each serious one in full, and the first few of the others."""
     warnings = ranked_warnings(notes)
     if not warnings:

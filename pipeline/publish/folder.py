@@ -1,26 +1,30 @@
 """Publishing a folder: all of it or none of it, and never at the cost of a file that someone else wrote."""
 
-import difflib
 import logging
 import os
 import shutil
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 from pipeline.errors import InputError, listing
 from pipeline.io.files import real_path, sha256, when_released
-from pipeline.io.read import TABLE_SUFFIXES
-from pipeline.names import normalize_name
-from pipeline.publish.datapackage import PACKAGE, complete_package, listed_files, read_package
-from pipeline.publish.interrupts import committing
-from pipeline.publish.swap import exchange, flush, locked, restore, workspace
-from pipeline.schemas.tables import market as market_tables
+from pipeline.publish.stored import (
+    MARKET,
+    PACKAGE,
+    complete_package,
+    is_market_file,
+    listed_files,
+    read_package,
+)
+from pipeline.publish.swap import committing, exchange, flush, locked, restore, workspace
 
 EDITED = "edited"
 MOST_ENTRIES = 20_000
+_IN_THE_WAY = "These are in the way, and gasmarket did not write them. Move them, or choose another --out:"
+_INPUT_SUBFOLDERS = ("assumptions", "context", "scenarios")  # whatever lies in these is read
 
 Survey = Mapping[Path, os.stat_result]
 
@@ -72,15 +76,48 @@ def check_target(target: Path) -> None:
         raise _needs_own_folder(target, "cannot be replaced in one step")
 
 
-def is_market_file(path: Path) -> bool:
-    """Say whether a file in a market folder would be read as a table, or refused as a misnamed one."""
-    if path.name.startswith((".", "~$")) or path.is_dir():
-        return False
-    stem = normalize_name(path.name).partition(".")[0]
-    if stem in market_tables.BY_NAME:
+def check_contents(target: Path, kind: str, files: Iterable[str]) -> None:
+    """Refuse a folder that holds another kind of output, or a user's file of one of these names."""
+    package = read_package(target)
+    if package and (other := package["gasmarket"].get("kind")) != kind:
+        raise _holds_other_kind(target, other)
+    ours = {PACKAGE, *listed_files(package)} if package else set()
+    taken = [str(target / name) for name in sorted({PACKAGE, *files} - ours) if (target / name).exists()]
+    if taken and read_package(target) == package:  # else another run published them meanwhile
+        raise InputError(listing(_IN_THE_WAY, taken))
+
+
+def check_apart(target: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a folder that is one of the inputs, holds one, or is a part of one.
+
+    A folder of its own inside an input is no part of it, since a publication is never read as an input there.
+    """
+    place = real_path(target)
+    for source in map(real_path, inputs):
+        if not source.exists():
+            continue
+        if _lies_in(source, place):
+            relation = "is" if source.samefile(place) else f"holds {source},"
+            raise InputError(f"{target} {relation} an input of this study. Give --out a folder of its own.")
+        if _lies_in(place, source) and _is_read_with(place, source):
+            raise InputError(
+                f"{target} is a part of {source}, an input of this study. Give --out a folder of its own."
+            )
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    """Say whether a path is a folder or lies under it, even on a file system that ignores case."""
+    return folder.exists() and any(one.exists() and one.samefile(folder) for one in (path, *path.parents))
+
+
+def _is_read_with(subfolder: Path, source: Path) -> bool:
+    if subfolder.parent == source and subfolder.name.lower() in _INPUT_SUBFOLDERS:
         return True
-    resembles_one = bool(difflib.get_close_matches(stem, market_tables.BY_NAME, n=1, cutoff=0.75))
-    return resembles_one and path.suffix.lower() in TABLE_SUFFIXES
+    return read_package(subfolder) is None and any(path.is_file() for path in subfolder.rglob("[!.]*"))
+
+
+def _holds_other_kind(target: Path, kind: str) -> InputError:
+    return InputError(f"{target} holds another command's output ({kind}). Choose another --out.")
 
 
 def _remove(folder: Path) -> None:
@@ -156,16 +193,13 @@ def _places(target: Path, stage: Path, found: Survey) -> dict[Path, Path]:
         elif not (regular and new.is_file() and sha256(new) == sha256(target / path)):
             clashes.append(str(target / path))
     if clashes:
-        heading = (
-            "These are in the way, and gasmarket did not write them. Move them, or choose another --out:"
-        )
-        raise InputError(listing(heading, clashes))
+        raise InputError(listing(_IN_THE_WAY, clashes))
     return places
 
 
 def _joins_market(target: Path, stage: Path, path: Path) -> bool:
     """Say whether someone's file lies in a published `market/`, where it would be read as a table."""
-    in_market = path.parent == Path("market") and (stage / "market" / "market.toml").exists()
+    in_market = path.parent == Path(MARKET) and (stage / MARKET / "market.toml").exists()
     return in_market and read_package(target) is not None and is_market_file(target / path)
 
 
@@ -176,7 +210,7 @@ def _previous_files(target: Path, stage: Path) -> dict[Path, str]:
     if old is None or new is None:
         return {}
     if (kind := old["gasmarket"].get("kind")) != new["gasmarket"]["kind"]:
-        raise InputError(f"{target} holds another command's output ({kind}). Choose another --out.")
+        raise _holds_other_kind(target, kind)
     files = {Path(name): digest for name, digest in listed_files(old).items()}
     return {**files, Path(PACKAGE): sha256(target / PACKAGE)}
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write, real_path
-from pipeline.publish.datapackage import read_package
-from pipeline.publish.interrupts import committing
+from pipeline.publish.stored import REPORT, read_package
+from pipeline.publish.swap import committing
 
 # An LP, MPS or NL file opens with a line that ends in a comment, which can hold the seals.
 _MODEL_SEALS = re.compile(rb" gasmarket((?: [0-9a-f]{12})+)(?=\r?\n)")
@@ -31,7 +31,7 @@ def check_file(path: Path, suffix: str) -> None:
         raise InputError(f"--out is {path}. Give it the name of a file that ends in {suffix}.")
     if (path.parent / "market.toml").exists() and suffix == ".xlsx":
         raise InputError(f"{path} would be taken for one of that market's tables. Choose another --out.")
-    if path.name == "report.html" and read_package(path.parent):
+    if path.name == REPORT and read_package(path.parent):
         raise InputError(f"{path} belongs to the publication in its folder. Choose another --out.")
     if path.exists():
         held = path.read_bytes() if path.is_file() else b""

@@ -1,20 +1,23 @@
-"""What the file system must do for a publication: a lock, a flush, and an exchange of two folders."""
+"""What the system must do for a publication: a lock, a flush, an exchange, and a Ctrl-C that waits."""
 
 import ctypes
 import errno
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
-
-from filelock import FileLock
 
 from pipeline.io.files import when_released
 
 _AT_FDCWD = -100
 _EXCHANGE = 2  # Linux's RENAME_EXCHANGE and macOS's RENAME_SWAP
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV)
+
+_published: ContextVar[list[Path] | None] = ContextVar("published", default=None)
 
 
 def workspace(target: Path) -> Path:
@@ -25,6 +28,8 @@ def workspace(target: Path) -> Path:
 @contextmanager
 def locked(target: Path) -> Iterator[None]:
     """Let in one writer at a time. The system frees the lock of a process that dies."""
+    from filelock import FileLock  # slow to import, and `gasmarket --help` needs none
+
     path = target.with_name(f".{target.name}.publishing.lock")
     with FileLock(path):
         try:
@@ -82,3 +87,39 @@ def _exchange_at_once(first: Path, second: Path) -> bool:
     if status and (code := ctypes.get_errno()) not in _UNSUPPORTED:
         raise OSError(code, os.strerror(code), str(second))
     return not status
+
+
+@contextmanager
+def recording_publications() -> Iterator[list[Path]]:
+    """Yield a list that gains each folder or file as it is published inside the block."""
+    paths: list[Path] = []
+    token = _published.set(paths)
+    try:
+        yield paths
+    finally:
+        _published.reset(token)
+
+
+@contextmanager
+def committing(target: Path) -> Iterator[None]:
+    """Enclose the step that puts `target` in place. Ctrl-C takes effect once it is done and recorded."""
+    with _interrupts_deferred():
+        yield
+        if (paths := _published.get()) is not None:
+            paths.append(target)
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield  # Python raises KeyboardInterrupt only in the main thread, and only from a handler
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if received:
+            signal.raise_signal(signal.SIGINT)

@@ -8,9 +8,9 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_market, solve
-from pipeline.brazil.paper import experiments as reproduce
-from pipeline.brazil.paper.figures import by_period, supply_shares
+from pipeline.brazil import paper_experiments as reproduce
 from pipeline.brazil.schemas.reproduce import SCHEMAS
+from pipeline.brazil.studies.reproduction import by_period, supply_shares
 from pipeline.io.parquet import read_parquet
 from pipeline.market.scenario import load_scenario
 from pipeline.schemas.validate import problems

@@ -30,8 +30,8 @@ from pipeline.analysis.ensemble.prepare import market_plan
 from pipeline.analysis.workers import cluster
 from pipeline.io.parquet import read_parquet
 from pipeline.market.generate import generate_market
-from pipeline.publish.datapackage import listed_files, read_package
-from pipeline.publish.ensemble import SCHEMAS, publish_ensemble
+from pipeline.publish.stored import listed_files, read_package
+from pipeline.publish.studies.ensemble import ENSEMBLE, publish_ensemble
 from pipeline.schemas.validate import problems
 from tests.assets.helpers import GASMARKET, snapshot
 from tests.conftest import ROOT
@@ -94,8 +94,8 @@ def reference(tmp_path_factory):
 
 def test_the_tables_match_their_schemas_and_each_other(reference):
     out = reference.out
-    tables = {name: read_parquet(out / f"{name}.parquet", schema) for name, schema in SCHEMAS.items()}
-    assert not [fault for schema in SCHEMAS.values() for fault in problems(tables[schema.name], schema)]
+    tables = {one.name: read_parquet(out / f"{one.name}.parquet", one) for one in ENSEMBLE.schemas}
+    assert not [fault for schema in ENSEMBLE.schemas for fault in problems(tables[schema.name], schema)]
     assert tables["draws"]["draw"].tolist() == list(range(DRAWS)) and len(tables["prices"]) == DRAWS * 24 * 3
     prices = tables["prices"].groupby(["period", "hub"])["price_usd_mmbtu"]
     quantiles = tables["quantiles"].query("quantity == 'price_usd_mmbtu'").set_index(["period", "element"])

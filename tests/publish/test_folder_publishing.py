@@ -8,8 +8,8 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.publish import folder, swap
-from pipeline.publish.datapackage import write_package
 from pipeline.publish.folder import publishing
+from pipeline.publish.stored import write_package
 from tests.publish.publisher import NAMES, contents, publish
 
 PUBLISHER = [sys.executable, str(Path(__file__).with_name("publisher.py"))]
@@ -150,7 +150,7 @@ def test_a_crowded_folder_is_refused(out, monkeypatch):
 
 def test_one_kind_of_output_does_not_replace_another(out):
     with pytest.raises(InputError, match="another command's output"), publishing(out) as stage:
-        write_package(stage, (), {"kind": "comparison"})
+        write_package(stage, {}, {"kind": "comparison"})
     assert versions(contents(out)) == {"old"}
 
 

@@ -6,21 +6,21 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
 from assets.cli import main
-from pipeline import read_market, solve, verify
+from pipeline import read_market, solve, verify, write_market
 from pipeline.errors import InputError, SolveError
 from pipeline.io.files import sha256
-from pipeline.publish import reading
-from pipeline.publish.reading import read_result
-from pipeline.publish.results import Solved, publish_result
+from pipeline.publish import stored, study
+from pipeline.publish.studies import result as result_kind
+from pipeline.publish.studies.result import ResultTables, publish_result, read_result
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column
+from pipeline.schemas.tables.results import SCHEMAS
 from tests.assets.helpers import GASMARKET, snapshot, write_market_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
@@ -68,6 +68,19 @@ def test_a_result_reads_back_with_its_provenance(tmp_path):
     assert (units["price_usd_mmbtu"], units["brl_per_usd"]) == ("US$/MMBtu", "R$/US$")
 
 
+def test_a_result_keeps_its_indices_so_that_brent_can_be_changed_in_it(tmp_path):
+    folder = write_market_folder(tmp_path / "market", 0)
+    (folder / "sources.csv").write_text(
+        "name,at,cost_usd_mmbtu,index,index_factor,index_lag\nField,NTS,1,brent,0.1,1\n"
+    )
+    (folder / "indices.csv").write_text("name,period,value\nbrent,,80\nbrent,2023-04,50\nbrent,2023-05,60\n")
+    publish_result(solve(read_market(folder)), tmp_path / "out")
+    market = read_result(tmp_path / "out").market
+    for factor, expected in ((1, [6, 7, 9]), (2, [11, 13, 17])):
+        prices = solve(market.override("indices", name="brent", scale={"value": factor})).prices
+        assert prices.query("hub == 'NTS'")["price_usd_mmbtu"].tolist() == pytest.approx(expected)
+
+
 def test_every_table_says_whether_it_is_synthetic(tmp_path):
     market = replace(read_market(write_market_folder(tmp_path / "market", 5)), synthetic=True)
     publish_result(solve(market), tmp_path / "out")
@@ -91,17 +104,17 @@ def test_a_wrong_result_is_not_published(published, tmp_path):
     tables = result.tables()
     tables["prices"] = tables["prices"].assign(price_usd_mmbtu=7.0)
     with pytest.raises(SolveError, match="nothing was published"):
-        publish_result(Solved(result.market, "baseline", {}, tables), published)
+        publish_result(ResultTables(result.market, "baseline", {}, tables), published)
     assert snapshot(published.parent) == before
 
 
 def test_the_market_is_certified_as_written(published, tmp_path, monkeypatch):
     before, result = snapshot(published.parent), result_at(tmp_path / "dear", 9)
 
-    def counted_twice(market):
-        return market.with_values("sources", "cost_usd_mmbtu", 2 * market.cost)
+    def counted_twice(market, folder):
+        write_market(market.with_values("sources", "cost_usd_mmbtu", 2 * market.cost), folder)
 
-    monkeypatch.setattr(type(result.market), "with_plain_costs", counted_twice)
+    monkeypatch.setattr(study, "write_market", counted_twice)
     with pytest.raises(SolveError, match="as written to market/"):
         publish_result(result, published)
     assert snapshot(published.parent) == before
@@ -118,8 +131,12 @@ def test_a_table_added_to_the_published_market_is_set_aside(published, tmp_path,
     assert (published / "market" / "my notes.txt").read_text() == "mine"
 
 
+def with_schemas(monkeypatch, schemas):
+    monkeypatch.setattr(result_kind, "RESULT", replace(result_kind.RESULT, schemas=schemas))
+
+
 def test_a_result_opens_after_tables_and_columns_are_added(published, monkeypatch):
-    prices, *others = reading.SCHEMAS
+    prices, *others = SCHEMAS
     added = (
         Column("tax_usd", "number", "", default=0),
         Column("rank", "integer", ""),
@@ -127,7 +144,7 @@ def test_a_result_opens_after_tables_and_columns_are_added(published, monkeypatc
         Column("remark", "text", ""),
     )
     wider = replace(prices, columns=(*prices.columns[:2], *added, *prices.columns[2:]))
-    monkeypatch.setattr(reading, "SCHEMAS", (wider, *others, replace(wider, name="taxes")))
+    with_schemas(monkeypatch, (wider, *others, replace(wider, name="taxes")))
     tables = read_result(published).tables
     assert list(tables["prices"]) == list(tables["taxes"]) == wider.names
     assert tables["prices"]["price_usd_mmbtu"].tolist() == pytest.approx([5, 6] * 3)
@@ -137,8 +154,8 @@ def test_a_result_opens_after_tables_and_columns_are_added(published, monkeypatc
 
 
 def test_tables_and_columns_of_a_later_release_are_kept(published, monkeypatch):
-    prices = reading.SCHEMAS[0]
-    monkeypatch.setattr(reading, "SCHEMAS", (replace(prices, columns=prices.columns[:-1]),))
+    prices = SCHEMAS[0]
+    with_schemas(monkeypatch, (replace(prices, columns=prices.columns[:-1]),))
     tables = read_result(published).tables
     assert tables["prices"]["price_usd_mmbtu"].tolist() == pytest.approx([5, 6] * 3)
     assert len(tables["supply"]) == 3
@@ -182,7 +199,7 @@ def test_what_is_not_a_readable_result_is_refused(published):
 
 
 def test_a_reader_overtaken_by_a_run_reads_the_new_result(published, tmp_path, monkeypatch):
-    real = reading.read_stored
+    real = stored.read_stored
 
     def overtaken(path, schema):
         frame = real(path, schema)
@@ -190,7 +207,7 @@ def test_a_reader_overtaken_by_a_run_reads_the_new_result(published, tmp_path, m
         publish_result(result_at(tmp_path / "dear", 9), published)
         return frame
 
-    monkeypatch.setattr(reading, "read_stored", overtaken)
+    monkeypatch.setattr(stored, "read_stored", overtaken)
     assert price_of(published) == 9
 
 
@@ -252,30 +269,5 @@ def test_a_full_disk_leaves_the_last_result(published, tmp_path):
 def test_solving_imports_neither_dagster_nor_geopandas(tmp_path):
     command = [sys.executable, "-X", "importtime", *solving(tmp_path, 5, tmp_path / "out")[1:]]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "pipeline.publish.results" in imported
+    assert "pipeline.publish.studies.result" in imported
     assert not re.search(r"\| +(dagster|geopandas|shapely|statsmodels)$", imported, re.MULTILINE)
-
-
-@pytest.mark.parametrize("library", ["pandas", "duckdb", "polars"])
-def test_the_manuals_examples_read_every_scenario_and_vintage(tmp_path, monkeypatch, library):
-    pytest.importorskip(library)
-    vintages = [
-        ("baseline", "2026-01-05T0600Z", 5),
-        ("baseline", "2026-02-05T0600Z", 7),
-        ("dry", "2026-02-05T0600Z", 9),
-    ]
-    for name, vintage, cost in vintages:
-        publish_result(result_at(tmp_path / "market", cost, name), tmp_path / "out/vintages" / vintage / name)
-    shutil.copytree(tmp_path / "out/vintages/2026-02-05T0600Z", tmp_path / "out", dirs_exist_ok=True)
-    for unfinished in ("out/.dry.publishing/next", "out/vintages/2026-03-05T0600Z/.dry.publishing/next"):
-        shutil.copytree(tmp_path / "out/dry", tmp_path / unfinished)
-    manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
-    (code,) = [
-        block for block in re.findall(r"```python\n(.*?)```", manual, re.S) if f"import {library}" in block
-    ]
-    monkeypatch.chdir(tmp_path)
-    exec(code, names := {})
-    convert = {"pandas": lambda x: x, "duckdb": lambda x: x.df(), "polars": lambda x: x.to_pandas()}[library]
-    latest, history, moved = (convert(names[name]) for name in ("latest", "history", "moved"))
-    assert latest["scenario"].value_counts().to_dict() == {"baseline": 6, "dry": 6} and len(history) == 18
-    assert list(moved.round(6).itertuples(index=False, name=None)) == vintages

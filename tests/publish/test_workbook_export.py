@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from assets.cli import main
-from pipeline.publish.reading import read_result
+from pipeline.publish.studies.result import read_result
 from pipeline.publish.workbook import export_workbook
 from tests.assets.helpers import snapshot
 from tests.known import market, row

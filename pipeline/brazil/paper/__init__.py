@@ -1,1 +1,1 @@
-"""The experiments of the paper that the model comes from."""
+"""Moved."""

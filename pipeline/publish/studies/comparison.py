@@ -1,19 +1,40 @@
 """Comparing published results, and publishing the comparison."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from datetime import date
 from pathlib import Path
 
 from pipeline.analysis.compare import Comparison, compare
-from pipeline.language import speaking
-from pipeline.publish.datapackage import listed_files, write_package, write_table
-from pipeline.publish.folder import publishing
-from pipeline.publish.reading import Published
-from pipeline.publish.report.basis import method
+from pipeline.compat.results import lift_comparison
+from pipeline.market.calendar import Calendar
+from pipeline.messages import say
 from pipeline.publish.report.comparison import render_comparison
-from pipeline.publish.report.page import REPORT
-from pipeline.schemas.notes import NOTES, Note, notes_frame
+from pipeline.publish.report.provenance import method
+from pipeline.publish.stored import MARKET, StoredStudy, listed_files
+from pipeline.publish.studies.result import Published
+from pipeline.publish.study import READ_FROM, Publication, StudyKind, publish
+from pipeline.schemas.notes import Note, notes_in
 from pipeline.schemas.tables.compare import SCHEMAS
+
+
+def _page(study: StoredStudy) -> str:
+    about, tables = lift_comparison(study.provenance, study.tables)
+    calendar = about["calendar"]
+    comparison = Comparison(
+        calendar=Calendar(date.fromisoformat(calendar["start"]), calendar["periods"], calendar["frequency"]),
+        changes=tables["changes"],
+        gains=tables["gains"],
+        notes=tuple(notes_in(tables["notes"])),
+        names=tuple(about["names"]),
+        paths=tables["paths"],
+        synthetic=study.synthetic,
+        labels=about["labels"],
+    )
+    return render_comparison(comparison, comparison.names, tables["notes"], study.synthetic)
+
+
+COMPARISON = StudyKind("comparison", SCHEMAS, _page)
 
 
 def compare_published(results: Sequence[Published]) -> Comparison:
@@ -24,7 +45,14 @@ def compare_published(results: Sequence[Published]) -> Comparison:
     for name, other in zip(comparison.names[1:], others, strict=True):
         if other != first:
             side = "B" if len(others) == 1 else name
-            notes.append(Note("compare", "info", f"A was {first}. {side} was {other}."))
+            text = say(
+                "solved_differently",
+                "A was {first}. {side} was {other}.",
+                first=first,
+                side=side,
+                other=other,
+            )
+            notes.append(Note("compare", "info", text))
     return replace(comparison, notes=(*comparison.notes, *notes))
 
 
@@ -32,25 +60,19 @@ def publish_comparison(
     comparison: Comparison, results: Sequence[Published], target: Path, language: str = "en"
 ) -> None:
     """Write the comparison's tables and page as one folder, with the hashes of the results compared."""
-    synthetic = comparison.synthetic
-    notes = notes_frame(comparison.notes)
     about = {
-        "kind": "comparison",
-        "synthetic": synthetic,
+        "synthetic": comparison.synthetic,
         "a": results[0].scenario,
         "b": results[1].scenario,
         "names": list(comparison.names),
+        "calendar": asdict(comparison.calendar),
+        "labels": dict(comparison.labels),
         "language": language,
         "inputs": _input_hashes(results),
+        READ_FROM: [result.folder for result in results],
     }
-    with speaking(language):
-        page = render_comparison(comparison, comparison.names, notes, synthetic)
-    with publishing(target) as stage:
-        for schema in SCHEMAS:
-            write_table(getattr(comparison, schema.name), stage, schema, synthetic=synthetic)
-        write_table(notes, stage, NOTES, synthetic=synthetic)
-        (stage / REPORT).write_bytes(page.encode())
-        write_package(stage, [*SCHEMAS, NOTES], about)
+    tables = {schema: getattr(comparison, schema.name) for schema in SCHEMAS}
+    publish(Publication(COMPARISON, about, tables, comparison.notes), target)
 
 
 def _names(results: Sequence[Published]) -> list[str] | None:
@@ -67,5 +89,5 @@ def _input_hashes(results: Sequence[Published]) -> dict[str, str]:
         f"{side}/{name}": digest
         for side, result in zip(sides, results, strict=True)
         for name, digest in listed_files(result.package).items()
-        if name.removesuffix(".parquet") in result.tables or name.startswith("market/")
+        if name.removesuffix(".parquet") in result.tables or name.startswith(f"{MARKET}/")
     }

@@ -1,0 +1,1 @@
+"""Brazil's kinds of study. The publisher finds each `StudyKind` that a module here declares."""

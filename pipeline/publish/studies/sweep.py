@@ -1,0 +1,76 @@
+"""A published sweep or sensitivity: its table, its chart, its notes and its report."""
+
+from pathlib import Path
+
+from pipeline.analysis.sweep.sensitivity import Sensitivity
+from pipeline.analysis.sweep.sweep import Sweep
+from pipeline.publish.report.sweeps import render_sensitivity, render_sweep
+from pipeline.publish.stored import StoredStudy
+from pipeline.publish.study import Publication, StudyKind, publish
+from pipeline.schemas.tables import sweep as schemas
+
+
+def _sweep_page(study: StoredStudy) -> str:
+    about = study.provenance
+    sweep = Sweep(study.tables["sweep"], schemas.SWEEP, (), about, tuple(about["swept"]))
+    return render_sweep(sweep, study.tables["notes"], about["language"])
+
+
+def _sensitivity_page(study: StoredStudy) -> str:
+    about, table = study.provenance, study.tables["sensitivity"]
+    wordings = about.get("wordings") or [("{name}", label) for label in table["label"]]
+    ranked = Sensitivity(
+        table, schemas.SENSITIVITY, (), about, table["base_usd_mmbtu"].iloc[0], tuple(wordings)
+    )
+    return render_sensitivity(ranked, study.tables["notes"], about["language"])
+
+
+SWEEP = StudyKind("sweep", (schemas.SWEEP,), _sweep_page, files=("sweep.png",))
+SENSITIVITY = StudyKind("sensitivity", (schemas.SENSITIVITY,), _sensitivity_page, files=("sensitivity.png",))
+
+
+def publish_sweep(study: Sweep | Sensitivity, target: Path | str, language: str = "en") -> None:
+    """Write the folder of a sweep or a sensitivity, whole or not at all.
+
+    Parameters
+    ----------
+    study
+        What `sweep` or `sensitivity` returned.
+    target
+        The folder. An earlier study of the same kind in it is replaced, and other files stay.
+    language
+        The report's: "en" or "pt".
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import gasmarket as gm
+    >>> market = gm.Market.from_frames(
+    ...     {"start": "2027-01", "periods": 1},
+    ...     hubs=[{"name": "A"}],
+    ...     sources=[{"name": "Field", "at": "A", "cost_usd_mmbtu": 5}],
+    ...     inelastic=[{"name": "Town", "at": "A", "demand_mcmd": 10}],
+    ... )
+    >>> with TemporaryDirectory() as out:
+    ...     gm.publish_sweep(gm.sweep(market, {"sources.Field.cost_usd_mmbtu": [4, 6]}), f"{out}/cost")
+    ...     sorted(path.name for path in Path(out, "cost").iterdir())
+    ['datapackage.json', 'notes.parquet', 'report.html', 'sweep.parquet', 'sweep.png']
+    """
+    kind = SWEEP if isinstance(study, Sweep) else SENSITIVITY
+    about = {**study.provenance, "language": language}
+    if isinstance(study, Sensitivity):
+        about["wordings"] = study.wordings
+
+    def write_chart(folder: Path) -> None:
+        if about["certified"]:
+            study.plot().savefig(folder / f"{kind.name}.png", dpi=130)
+
+    publish(
+        Publication(kind, about, {study.schema: study.table}, study.notes, write_files=write_chart), target
+    )
+
+
+def check_sweep_target(target: Path, kind: str) -> None:  # TRANSITION: StudyKind.check_target
+    """Refuse a folder to which a `sweep` or a `sensitivity` cannot be published."""
+    (SWEEP if kind == SWEEP.name else SENSITIVITY).check_target(target)
