@@ -47,7 +47,7 @@ def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_market_folder(tmp_path / "in/market", 5)
     files = {
-        "other/states.csv": "state,probability,table,column,value\nlow,0.5,,,\nhigh,0.5,inelastic,demand_mcmd,12\n",
+        "other/states.csv": "state,probability,table,column,value\na,0.5,,,\nb,0.5,inelastic,demand_mcmd,9\n",
         "other/observed.csv": "kind,name,period,value\nprice,NTS,2023-05,5.5\n",
         "cases/mine.toml": 'market = "../in/market"\n',
     }
