@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from pipeline import Backtest
-    from pipeline.brazil.ingest.download.folder import FileReport
+    from pipeline.brazil.ingest.download.run import FileReport
 
 
 def _init_arguments(parser: argparse.ArgumentParser) -> None:

@@ -79,7 +79,7 @@ def explain(args: argparse.Namespace) -> int:
     """Say why a hub's price is what it is."""
     from pipeline.equilibrium.results.explain import SYNTHETIC_REMARK
     from pipeline.equilibrium.results.explain import explain as explain_prices
-    from pipeline.io.periods import parse_period
+    from pipeline.io.dates import parse_period
     from pipeline.publish.studies.two_stage import is_two_stage, read_state
 
     if args.state is not None or is_two_stage(args.result):

@@ -79,7 +79,7 @@ def ensemble(args: argparse.Namespace) -> int:
 
 def _print_ensemble(made: "Ensemble", out: Path) -> None:
     from assets.commands._summary import aligned, print_with_ending
-    from pipeline.publish.report.fans import CHANCE_HEADER, PRICE_HEADER, chance_rows, price_rows
+    from pipeline.publish.report.ensemble import CHANCE_HEADER, PRICE_HEADER, chance_rows, price_rows
     from pipeline.publish.report.text import PRICE, percent
 
     about, tables = made.provenance, made.tables

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pipeline.publish.report.colours import GREY, INK, colours
+from pipeline.publish.report.charts import GREY, INK, colours
 from pipeline.publish.report.text import PRICE, plain
 from pipeline.publish.report.view import same_price_groups
 

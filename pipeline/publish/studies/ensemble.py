@@ -21,7 +21,7 @@ from pipeline.errors import GasmarketError
 from pipeline.io.files import real_path
 from pipeline.market.folder import SETTINGS
 from pipeline.market.model import Market
-from pipeline.publish.report.fans import render_ensemble
+from pipeline.publish.report.ensemble import render_ensemble
 from pipeline.publish.stored import MARKET, StoredStudy, code_version, listed_files, require_unchanged
 from pipeline.publish.study import (
     Publication,

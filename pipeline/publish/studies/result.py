@@ -16,8 +16,8 @@ from pipeline.errors import InputError, SolveError, listing
 from pipeline.io.files import real_path
 from pipeline.market.folder import SETTINGS
 from pipeline.market.model import Market
-from pipeline.publish.report.page import render_report
-from pipeline.publish.report.world_prices import index_paths
+from pipeline.publish.report.result import render_report
+from pipeline.publish.report.view import index_paths
 from pipeline.publish.stored import MARKET, StoredStudy, kind_in, read_package, require_unchanged
 from pipeline.publish.study import (
     READ_FROM,

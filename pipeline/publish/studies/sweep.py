@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
-from pipeline.publish.report.sweeps import render_sensitivity, render_sweep
+from pipeline.publish.report.sweep import render_sensitivity, render_sweep
 from pipeline.publish.stored import StoredStudy
 from pipeline.publish.study import Publication, StudyKind, publish
 from pipeline.schemas.tables import sweep as schemas
