@@ -45,7 +45,7 @@ def _solve_arguments(parser: argparse.ArgumentParser) -> None:
 def solve(args: argparse.Namespace) -> int:
     """Solve a market folder, and publish the certified result."""
     from assets.commands._summary import print_summary
-    from pipeline.market.context import read_context
+    from pipeline.market.folder import read_context
     from pipeline.publish.studies.result import check_solve_target, publish_result
     from pipeline.schemas.notes import Note
 

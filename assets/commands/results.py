@@ -25,7 +25,7 @@ def _verify_arguments(parser: argparse.ArgumentParser) -> None:
 @command(_verify_arguments)
 def verify(args: argparse.Namespace) -> int:
     """Check that a result is an equilibrium of a market, from their tables alone."""
-    from pipeline.equilibrium.certificate.residuals import TOLERANCE
+    from pipeline.equilibrium.certificate import TOLERANCE
     from pipeline.publish.studies.two_stage import verify_folder
 
     certificate = verify_folder(args.result) if _has_states(args) else _verify_result(args)

@@ -21,7 +21,7 @@ from distributed import Client, LocalCluster
 import pipeline
 from assets.cli import main
 from assets.definitions import build_definitions
-from assets.settings import JOB, PARTITIONS, Settings
+from assets.settings import JOB, PARTITIONS, Deployment
 from pipeline.analysis.ensemble import summary
 from pipeline.analysis.ensemble import tables as ensemble_tables
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
@@ -344,7 +344,7 @@ def test_memory_does_not_grow_with_the_draws(reference, tmp_path, monkeypatch):
 
 
 def test_the_asset_and_the_command_agree_and_keep_the_scenarios_folders(tmp_path):
-    definitions = build_definitions(Settings(out=tmp_path / "out"))
+    definitions = build_definitions(Deployment(out=tmp_path / "out"))
     assert dg.AssetKey("ensemble") not in definitions.resolve_job_def(JOB).asset_layer.executable_asset_keys
     config = {"ops": {"ensemble": {"config": {"draws": 5, "seed": 3, "workers": 1}}}}
     with dg.DagsterInstance.ephemeral() as instance:

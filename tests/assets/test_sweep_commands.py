@@ -5,7 +5,7 @@ import pytest
 import pipeline
 from assets.cli import main
 from assets.definitions import build_definitions
-from assets.settings import PARTITIONS, Settings
+from assets.settings import PARTITIONS, Deployment
 from tests.analysis.test_sweeps import TARIFF, two_hubs
 from tests.assets.helpers import snapshot
 from tests.extras import need
@@ -71,7 +71,7 @@ def test_names_stay_text_in_the_pages_and_the_charts(tmp_path):
 
 
 def test_the_assets_sweep_and_rank_a_scenario(tmp_path):
-    definitions = build_definitions(Settings(out=tmp_path))
+    definitions = build_definitions(Deployment(out=tmp_path))
     configs = {
         "sweep_inputs": {"sweep": {"config": {"set": {"links.NTS-TAG.tariff_usd_mmbtu": [0.5, 1]}}}},
         "rank_inputs": {"sensitivity": {"config": {"hub": "TAG", "inputs": ["elasticity_scale"]}}},
