@@ -209,7 +209,7 @@ def assumptions_reference() -> Iterator[str]:
     yield _ASSUMPTIONS
     for file, numbers in assumptions.numbers.reset_index().groupby("file"):
         yield from (f"## {file}.csv", _frame(numbers[["name", "value", "unit", "meaning", "source"]]))
-    for schema in assumptions.schemas:
+    for schema in assumptions.schemas.values():
         yield from (f"## {schema.name}.csv", schema.description, _frame(assumptions.table(schema.name)))
 
 
