@@ -12,18 +12,17 @@ if TYPE_CHECKING:
     from pipeline.analysis.ensemble.run import ensemble
     from pipeline.analysis.sweep.sensitivity import Sensitivity, sensitivity
     from pipeline.analysis.sweep.sweep import Sweep, sweep
-    from pipeline.analysis.two_stage.result import TwoStage, two_stage
+    from pipeline.analysis.two_stage import TwoStage, two_stage
     from pipeline.brazil.backtest.publishing import publish_backtest
-    from pipeline.brazil.backtest.result import Backtest
-    from pipeline.brazil.backtest.run import backtest
-    from pipeline.brazil.loading import load_market
+    from pipeline.brazil.backtest.run import Backtest, backtest
     from pipeline.equilibrium.calibration.calibrate import Calibration, calibrate
-    from pipeline.equilibrium.certificate.residuals import Certificate
+    from pipeline.equilibrium.certificate import Certificate
     from pipeline.equilibrium.certificate.verify import verify
     from pipeline.equilibrium.engine import solve
     from pipeline.equilibrium.results.result import Result
     from pipeline.equilibrium.solvers.export import complementarity_model, export_model, pyomo_model
     from pipeline.errors import GasmarketError, InputError, SolveError
+    from pipeline.market.factory import load_market
     from pipeline.market.folder import read_market, write_market
     from pipeline.market.model import Market
     from pipeline.publish.ensemble import publish_ensemble, read_ensemble
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
     from pipeline.publish.two_stage import publish_two_stage
 
 _HOMES = {
-    "Backtest": "brazil.backtest.result",
+    "Backtest": "brazil.backtest.run",
     "Calibration": "equilibrium.calibration.calibrate",
     "Certificate": "equilibrium.certificate.residuals",
     "Comparison": "analysis.compare",
@@ -44,7 +43,7 @@ _HOMES = {
     "Result": "equilibrium.results.result",
     "Sensitivity": "analysis.sweep.sensitivity",
     "SolveError": "errors",
-    "TwoStage": "analysis.two_stage.result",
+    "TwoStage": "analysis.two_stage",
     "Sweep": "analysis.sweep.sweep",
     "backtest": "brazil.backtest.run",
     "calibrate": "equilibrium.calibration.calibrate",
@@ -52,7 +51,7 @@ _HOMES = {
     "complementarity_model": "equilibrium.solvers.export",
     "ensemble": "analysis.ensemble.run",
     "export_model": "equilibrium.solvers.export",
-    "load_market": "brazil.loading",
+    "load_market": "market.factory",
     "publish_backtest": "brazil.backtest.publishing",
     "publish_ensemble": "publish.ensemble",
     "publish_result": "publish.results",
@@ -65,7 +64,7 @@ _HOMES = {
     "sensitivity": "analysis.sweep.sensitivity",
     "solve": "equilibrium.engine",
     "sweep": "analysis.sweep.sweep",
-    "two_stage": "analysis.two_stage.result",
+    "two_stage": "analysis.two_stage",
     "verify": "equilibrium.certificate.verify",
     "write_market": "market.folder",
 }

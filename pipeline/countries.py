@@ -8,14 +8,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-# Each country's package, by the name that a scenario gives as its `country`. The first is the default.
+# Each country's package, by the name that a scenario gives as its `country`.
 COUNTRIES = {"brazil": "pipeline.brazil"}
+DEFAULT_COUNTRY = next(iter(COUNTRIES))
+
+
+def country_module(country: str, part: str) -> ModuleType | None:
+    """Import a country's module of this name, if it has one."""
+    name = f"{COUNTRIES[country]}.{part}"
+    return import_module(name) if find_spec(name) else None
 
 
 def country_modules(part: str) -> dict[str, ModuleType]:
     """Import the module of this name from each country that has one."""
-    names = {country: f"{package}.{part}" for country, package in COUNTRIES.items()}
-    return {country: import_module(name) for country, name in names.items() if find_spec(name)}
+    return {country: module for country in COUNTRIES if (module := country_module(country, part))}
 
 
 def country_folders() -> list[Path]:

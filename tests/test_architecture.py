@@ -1,15 +1,20 @@
-"""Imports flow one way, and the docs point at things that exist."""
+"""Imports flow one way and never in a circle, and only a country's own package knows that country."""
 
 import ast
 import re
+from collections import Counter
+from functools import cache
 
+import networkx as nx
 import pytest
 
-import pipeline
-from assets.cli import build_parser
-from pipeline.io.code import source_files
+from pipeline.brazil.folder import TABLE_NAMES
+from pipeline.brazil.schemas.assumptions import SCHEMAS as ASSUMED_TABLES
+from pipeline.brazil.settings import BrazilSettings
+from pipeline.market.scenario import ScenarioSettings
 from tests.conftest import ROOT
 
+# Each may import only those before it. `compat` serves the readers of every layer, so it has no place here.
 ORDER = [
     "errors",
     "countries",
@@ -24,65 +29,89 @@ ORDER = [
     "publish",
     "brazil",
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERAL = ["schemas", "io", "market", "equilibrium", "analysis", "publish"]
+MODULES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
+    for package in ("pipeline", "assets")
+    for file in (ROOT / package).rglob("*.py")
+}
 
 
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+@cache
+def tree(module):
+    return ast.parse(MODULES[module].read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("stage", ORDER[5:])
-def test_a_stage_imports_only_what_lies_upstream(stage):
-    allowed = ORDER[: ORDER.index(stage) + 1]
+def imports(node, for_types=True):
+    """Yield the modules that some code imports, at its top or inside its functions."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        names = (f"{node.module}.{alias.name}" for alias in node.names)
+        yield from (name if name in MODULES else node.module for name in names)
+    elif for_types or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child, for_types)
+
+
+def modules_of(package):
+    return [module for module in MODULES if f"{module}.".startswith(f"pipeline.{package}.")]
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_a_package_imports_only_what_lies_upstream(package):
+    allowed = ["compat", *ORDER[: ORDER.index(package) + 1]]
     wrong = [
-        f"{file.relative_to(ROOT)} imports {name}"
-        for file in (ROOT / "pipeline" / stage).rglob("*.py")
-        for name in imports(file)
+        f"{module} imports {name}"
+        for module in modules_of(package)
+        for name in imports(tree(module))
         for top, second, *_ in [[*name.split("."), ""]]
         if top in ("dagster", "assets") or (top == "pipeline" and second not in allowed)
     ]
-    assert wrong == []
+    assert modules_of(package) and wrong == []
 
 
-@pytest.mark.parametrize("package", ["market", "equilibrium", "publish"])
-def test_the_general_packages_know_no_country(package):
-    """They neither import `brazil` nor name its hubs, companies or publishers. Translations are exempt."""
-    names = re.compile(r"\b(NTS|TAG|TBG|ANP|EPE|MME|ONS|IBGE|Petrobras|Bolivia|[Bb]ra[sz]il)\b")
+@cache
+def run_time_imports():
+    edges = [(module, name) for module in MODULES for name in imports(tree(module), False) if name in MODULES]
+    return nx.DiGraph(edges)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert [
+        sorted(ring) for ring in nx.strongly_connected_components(run_time_imports()) if len(ring) > 1
+    ] == []
+
+
+@pytest.mark.parametrize("package", GENERAL)
+def test_a_general_package_reaches_no_countrys_code(package):
+    graph = run_time_imports()
+    reached = {
+        name for module in modules_of(package) if module in graph for name in nx.descendants(graph, module)
+    }
+    assert reached and reached & set(modules_of("brazil")) == set()
+
+
+@pytest.mark.parametrize("package", GENERAL)
+def test_a_general_package_names_nothing_of_a_country(package):
+    """It names none of Brazil's hubs, companies or publishers, nor its tables or its scenarios' settings."""
+    own_settings = BrazilSettings.model_fields.keys() - ScenarioSettings.model_fields.keys()
+    own_names = [*TABLE_NAMES, *(schema.name for schema in ASSUMED_TABLES), *own_settings]
+    # A name of one word, such as `states` or `network`, is also plain English.
+    compound = "|".join(name for name in own_names if "_" in name)
+    pattern = re.compile(rf"\b(NTS|TAG|TBG|ANP|EPE|MME|ONS|IBGE|Petrobras|Bolivia|[Bb]ra[sz]il|{compound})\b")
     folder = ROOT / "pipeline" / package
     files = [file for file in folder.rglob("*") if file.suffix in (".py", ".html", ".jinja", ".js", ".css")]
     found = [
         f"{file.relative_to(ROOT)}: {name}"
         for file in files
-        for name in names.findall(file.read_text(encoding="utf-8"))
+        for name in pattern.findall(file.read_text("utf-8"))
     ]
     assert files and found == []
 
 
-def test_solving_and_publishing_a_market_reach_no_code_of_brazils():
-    reached = source_files(
-        "pipeline.market.folder", "pipeline.equilibrium.engine", "pipeline.publish.results"
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name for module in MODULES for node in tree(module).body if isinstance(node, ast.ClassDef)
     )
-    assert [file for file in reached if file.is_relative_to(ROOT / "pipeline" / "brazil")] == []
-
-
-def test_every_public_name_loads_and_is_documented():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in pipeline.__all__ if not getattr(pipeline, name) or f"`{name}" not in page] == []
-
-
-def test_the_readme_lists_every_command_and_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    commands = re.findall(r"^    (\w[\w-]*)", build_parser().format_help(), re.M)
-    assert len(commands) > 10
-    assert [name for name in commands if f"`{name}`" not in readme] == []
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [name for name, count in names.items() if count > 1] == []

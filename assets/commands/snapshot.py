@@ -12,12 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Estimate the market, check that it solves, and write it."""
-    from pipeline.brazil.assembly.market import FOLDER_NOTES
-    from pipeline.brazil.folder import RawFolder
-    from pipeline.brazil.rainfall import RAINFALL_INPUTS, write_outlook
-    from pipeline.brazil.scenarios import scenario_basis
+    from pipeline.brazil.factory import Brazil
+    from pipeline.brazil.rainfall import write_outlook
     from pipeline.brazil.snapshot import snapshot
     from pipeline.equilibrium.engine import solve
+    from pipeline.market.factory import FOLDER_NOTES
     from pipeline.market.folder import write_market
     from pipeline.market.scenario import load_scenario
     from pipeline.publish.context import write_context
@@ -26,16 +25,17 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.schemas.notes import notes_frame
 
     check_target(args.out)
-    raw = RawFolder(args.raw_dir)
-    market = snapshot(raw)
+    factory = Brazil.open(args.raw_dir)
+    outlook = load_scenario("outlook", args.raw_dir.expanduser())
+    market = snapshot(factory, outlook)
     result = solve(market)
-    estimates = scenario_basis(raw, load_scenario("outlook", raw.path)).extras
+    estimates = factory.traced(market, outlook).basis.tables
     with publishing(args.out) as stage:
         write_market(market, stage)
         write_context(result.tables(), market, estimates, stage)
-        write_outlook(market, raw.tables(RAINFALL_INPUTS), raw.assumptions, stage)
+        write_outlook(market, factory.tables, factory.assumptions, stage)
         notes_frame(market.notes).to_csv(stage / FOLDER_NOTES, index=False, lineterminator="\n")
-        write_package(stage, (), {"kind": "market", "synthetic": market.synthetic, "inputs": raw.inputs})
+        write_package(stage, (), {"kind": "market", "synthetic": market.synthetic, "inputs": factory.inputs})
     print(f"Wrote {'a SYNTHETIC' if market.synthetic else 'the'} {market!r} to {args.out}")
     print(market.description)
     return 0

@@ -7,40 +7,46 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pipeline.brazil.assembly.market import MARKET_INPUTS, build_market
 from pipeline.brazil.estimate.prices import last_month
-from pipeline.brazil.folder import RawFolder
+from pipeline.brazil.factory import Brazil
+from pipeline.brazil.settings import BrazilScenario
 from pipeline.brazil.stage import Tables
-from pipeline.market.build import make_market
-from pipeline.market.model import Market
-from pipeline.market.references import index_periods
-from pipeline.market.scenario import load_scenario
+from pipeline.market.indices import index_periods
+from pipeline.market.model import Market, make_market
+from pipeline.messages import say
 from pipeline.schemas.notes import DATA_AGE, Note
 
 _DECIMALS = 5
-_CREDIT = (
+_CREDIT = say(
+    "snapshot_credit",
     "Estimated by gasmarket from public data of ANP, MME, ONS, EPE, the World Bank, the Central Bank of "
-    "Brazil and the Federal Reserve, and from the operators' tariffs. It holds none of their rows."
+    "Brazil and the Federal Reserve, and from the operators' tariffs. It holds none of their rows.",
 )
 
 
-def snapshot(raw: RawFolder) -> Market:
+def snapshot(factory: Brazil, outlook: BrazilScenario) -> Market:
     """Build the `outlook` market from the month after the national series end, with its dates as notes."""
-    tables = raw.tables(MARKET_INPUTS)
+    tables = factory.tables
     carried_to = _carried_to(tables)
     start = carried_to + pd.offsets.MonthBegin()
-    scenario = replace(load_scenario("outlook", raw.path), start=start.date())
-    market, notes = build_market(tables, raw.assumptions, scenario)
+    market = factory.build(outlook.with_values(start=start.date()))
 
     frames = {
         name: frame.round(dict.fromkeys(frame.select_dtypes("float"), _DECIMALS))
         for name, frame in market.frames().items()
     }
     frames["indices"] = _followed_indices(market)
-    dated = f"Brazil, from flows to {last_month(tables):%Y-%m} and national series to {carried_to:%Y-%m}."
-    settings = market.settings() | {"description": f"{dated} {_CREDIT}", "synthetic": raw.synthetic}
-    kept = [note for note in notes if note.topic == DATA_AGE or note.level == "info"]
-    return replace(make_market(settings, frames), notes=(*kept, Note("market", "info", _CREDIT)))
+    description = say(
+        "snapshot_description",
+        "Brazil, from flows to {flows} and national series to {series}. {credit}",
+        flows=last_month(tables),
+        series=carried_to,
+        credit=_CREDIT,
+    )
+    settings = market.settings() | {"description": str(description)}
+    kept = [note for note in market.notes if note.topic == DATA_AGE or note.level == "info"]
+    own = [Note("market", "info", message) for message in (_CREDIT, description)]
+    return replace(make_market(settings, frames), notes=(*kept, *own))
 
 
 def _carried_to(tables: Tables) -> pd.Timestamp:

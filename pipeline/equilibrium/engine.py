@@ -1,7 +1,7 @@
 """Solving a market, whole or rolled."""
 
 from pipeline.equilibrium.model import MarketModel
-from pipeline.equilibrium.program.template import Patterns
+from pipeline.equilibrium.program.builder import Patterns
 from pipeline.equilibrium.results.result import Result
 from pipeline.equilibrium.rolling import solve_rolled, solve_whole
 from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backends
@@ -9,6 +9,7 @@ from pipeline.equilibrium.whole_first import whole_if_same_as_rolled
 from pipeline.equilibrium.window import plan_windows
 from pipeline.errors import InputError
 from pipeline.market.model import Market
+from pipeline.market.solve_settings import SolveSettings
 from pipeline.schemas.notes import Note
 
 
@@ -36,10 +37,6 @@ class Engine:
         `whole_first` gives one solve of the whole horizon where the windows are shown to publish the same.
         That is quicker, and the result then has one window. See `whole_first.py`.
         """
-        if not isinstance(market, Market):
-            raise InputError(
-                f"solve needs a Market, not {type(market).__name__}. Get one from load_market or read_market."
-            )
         plan = plan_windows(market.calendar.periods, window, step)
         model = MarketModel(market, patterns=self._patterns)
         notes: list[Note] = []
@@ -49,7 +46,7 @@ class Engine:
             model, windows, notes = solve_rolled(model, self._backends, plan, myopic=myopic)
         else:
             windows = [solve_whole(model, self._backends)]
-            model = model.settled(windows[0].added)
+            model = model.with_capacity(windows[0].added)
         settings = {
             "solver": self.solver,
             "window": None if window is None else int(window),
@@ -63,35 +60,37 @@ class Engine:
 
 def solve(
     market: Market,
-    solver: str | None = DEFAULT,
+    solver: str | None = None,
     window: int | None = None,
     step: int | None = None,
     *,
     scenario: str | None = None,
     price_ranges: bool = False,
     time_limit: float | None = None,
-    myopic: bool = False,
+    myopic: bool | None = None,
 ) -> Result:
     """Find and certify a market's equilibrium.
+
+    A market from `load_market` is solved as its scenario says, except for the settings that are given here.
 
     Parameters
     ----------
     market : Market
         The market, such as one from `read_market`.
-    solver : str, default "piqp"
-        The back end. `gasmarket solvers` lists them.
+    solver : str, optional
+        The back end: by default the scenario's, or "piqp". `gasmarket solvers` lists them.
     window : int, optional
-        Solve this many periods at a time. By default a market from `load_market` rolls as its scenario says,
-        and any other is solved whole. A window as long as the horizon always solves it whole.
+        Solve this many periods at a time. Without a window here or in the scenario, or with one as long as
+        the horizon, the market is solved whole.
     step : int, optional
-        Keep this many periods of each window, 1 by default.
+        Keep this many periods of each window: by default the scenario's step, cut to the window, or 1.
     scenario : str, optional
         The name that the result's tables carry. By default that of the market's scenario, or "market".
     price_ranges : bool, default False
         Also find the lowest and the highest equilibrium price, where a price is not unique.
     time_limit : float, optional
         Seconds allowed for each solve, for the back ends that have such a limit.
-    myopic : bool, default False
+    myopic : bool, optional
         Roll with no knowledge of prices beyond each window. By default, a first solve of the whole horizon
         tells each window what its stored gas and contract balances are worth.
 
@@ -114,10 +113,29 @@ def solve(
     >>> result.residual <= 1e-6
     True
     """
-    engine = Engine(solver, time_limit)
-    source = market.basis.source if isinstance(market, Market) else None
-    if source is not None and window is None:
-        window = source.window
-        step = source.step if step is None else step
-        myopic = myopic or source.myopic
-    return engine.solve(market, window, step, scenario=scenario, price_ranges=price_ranges, myopic=myopic)
+    if not isinstance(market, Market):
+        raise InputError(
+            f"solve needs a Market, not {type(market).__name__}. Get one from load_market or read_market."
+        )
+    settings = market.basis.solve_settings.overridden(solver, window, step, myopic)
+    return solve_with(market, settings, scenario=scenario, price_ranges=price_ranges, time_limit=time_limit)
+
+
+def solve_with(
+    market: Market,
+    settings: SolveSettings,
+    *,
+    scenario: str | None = None,
+    price_ranges: bool = False,
+    time_limit: float | None = None,
+) -> Result:
+    """Solve a market under settings that are already resolved, whatever its scenario says."""
+    engine = Engine(settings.solver, time_limit)
+    return engine.solve(
+        market,
+        settings.window,
+        settings.step,
+        scenario=scenario,
+        price_ranges=price_ranges,
+        myopic=settings.myopic,
+    )

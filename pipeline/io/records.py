@@ -1,8 +1,14 @@
-"""Dataclasses of arrays and numbers as JSON, bit for bit. Reading makes only the classes that are named."""
+"""Numbers and arrays as JSON, bit for bit, under keys that belong to the file's format and not to the code.
+
+    POINT = Layout(Point, {"name": TEXT, "by_month": NUMBERS})
+
+A layout lists the stored keys in the order of its dataclass's fields, so a field or a class can be renamed
+and the files stay as they are.
+"""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +17,53 @@ import numpy as np
 from pipeline.errors import InputError
 
 
-def write_record(value: Any, path: Path, apart: Iterable[type] = ()) -> None:
-    """Write a dataclass. Parts of the types in `apart` are left out, for the caller to keep another way."""
-    text = json.dumps(_encoded(value, tuple(apart)), allow_nan=False, ensure_ascii=False)
-    path.write_bytes(f"{text}\n".encode())
+@dataclass(frozen=True)
+class Codec:
+    """How one kind of value becomes JSON, and is made again from it."""
+
+    store: Callable[[Any], Any]
+    restore: Callable[[Any], Any]
 
 
-def read_record(path: Path, classes: Iterable[type], remedy: str, apart: Iterable[Any] = ()) -> Any:
-    """Read what `write_record` wrote. `apart` gives the parts that were left out, one of each type."""
-    makers = {one.__name__: one for one in classes}
-    given = {type(part).__name__: part for part in apart}
+@dataclass(frozen=True)
+class Layout:
+    """How a dataclass is stored: a key for each of its fields in turn, with the kind of value under it."""
+
+    kind: type
+    keys: "Mapping[str, Codec | Layout]"
+
+    def store(self, value: Any) -> dict[str, Any]:
+        """Give an object in a form that JSON can hold."""
+        parts = zip(self.keys.items(), fields(value), strict=True)
+        return {key: codec.store(getattr(value, field.name)) for (key, codec), field in parts}
+
+    def restore(self, record: Mapping[str, Any]) -> Any:
+        """Make the object again."""
+        return self.kind(*(codec.restore(record[key]) for key, codec in self.keys.items()))
+
+
+def _cells(array: np.ndarray) -> list[Any]:
+    """Give an array as nested lists, with None for NaN."""
+    cells = array.astype(object)
+    cells[np.isnan(array)] = None
+    return list(cells.tolist())
+
+
+TEXT, NUMBER, INTEGER = Codec(str, str), Codec(float, float), Codec(int, int)
+TEXTS = Codec(list, tuple)
+NUMBERS = Codec(_cells, lambda cells: np.array(cells, float))
+INTEGERS = Codec(_cells, lambda cells: np.array(cells, np.int64))
+FLAGS = Codec(_cells, lambda cells: np.array(cells, bool))
+
+
+def write_record(record: Mapping[str, Any], path: Path) -> None:
+    """Write what a layout has stored."""
+    path.write_bytes(f"{json.dumps(record, allow_nan=False, ensure_ascii=False)}\n".encode())
+
+
+def read_record(path: Path, restore: Callable[[Any], Any], remedy: str) -> Any:
+    """Read a file, and make its object with `restore`. A spoilt file is refused, with the remedy."""
     try:
-        return _decoded(json.loads(path.read_bytes()), makers, given)
-    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        return restore(json.loads(path.read_bytes()))
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} cannot be read ({error}). {remedy}") from None
-
-
-def _encoded(value: Any, apart: tuple[type, ...]) -> Any:
-    if isinstance(value, apart):
-        return {"class": type(value).__name__}
-    if is_dataclass(value):
-        parts = {field.name: _encoded(getattr(value, field.name), apart) for field in fields(value)}
-        return {"class": type(value).__name__, **parts}
-    if isinstance(value, np.ndarray):
-        cells = value.astype(object)
-        cells[np.isnan(value)] = None
-        return {"class": "array", "type": value.dtype.name, "shape": value.shape, "cells": cells.tolist()}
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _decoded(record: Any, makers: Mapping[str, type], given: Mapping[str, Any]) -> Any:
-    if isinstance(record, list):
-        return tuple(record)
-    if not isinstance(record, dict) or "class" not in record:
-        return record
-    name = record.pop("class")
-    if name in given:
-        return given[name]
-    if name == "array":
-        return np.array(record["cells"], record["type"]).reshape(record["shape"])
-    return makers[name](**{key: _decoded(part, makers, given) for key, part in record.items()})

@@ -1,61 +1,82 @@
-"""Scenario files: finding them, and reading one into a Scenario. `overrides.py` applies its changes."""
+"""Scenario files: their settings, finding them, and reading one together with those that it extends."""
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
+from pydantic import Field
+
+from pipeline.countries import COUNTRIES, DEFAULT_COUNTRY, country_module
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED, sha256
-from pipeline.io.periods import parse_period
-from pipeline.io.settings import match_keys, read_toml
-from pipeline.market.changes import (
-    Addition,
-    Override,
+from pipeline.io.settings import (
+    Choice,
+    Numbers,
+    Share,
+    Text,
+    at_least,
     choice,
-    count,
     mapping,
-    number,
-    read_addition,
-    read_override,
+    match_keys,
+    month,
+    read_by,
     text,
 )
+from pipeline.io.toml import read_toml
+from pipeline.market.changes import Addition, Override, read_addition, read_override
+from pipeline.market.folder import SETTINGS as MARKET_FILE
 from pipeline.market.paths import DatedPath
+from pipeline.market.solve_settings import SolveSettings
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
-from pipeline.schemas.tables.market import BY_NAME, FORMS
+from pipeline.schemas.tables.market import BY_NAME
 
-_COUNTS = {"horizon": 1, "window": 1, "step": 1, "refineries": 1, "seed": 0}  # and the least of each
-_CHOICES = {
-    "thermal_profile": ("observed", "seasonal", "dry_season", "drought"),
-    "demand_form": tuple(form for form in FORMS if form != "piecewise"),  # whose curve cannot have seasons
-    "world_prices": ("latest", "held", "observed"),
-    "network": ("hubs", "zones"),
-}
-_INFLOWS = ("normal", "dry", "wet", "observed")
-# These shape a market that is estimated from raw files, and mean nothing for a market folder.
-_ESTIMATES_ONLY = ("start", "refineries", "seed", "assumptions", *_CHOICES)
-SETTINGS = (
-    "description",
-    "solver",
-    "myopic",
-    "frequency",
-    "discount_rate",
-    "market",
-    "start",
-    "assumptions",
-    "inflows",
-    *_COUNTS,
-    *_CHOICES,
-)
 _SAFE = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))(?!.*\.\.)\w([\w .+-]{0,78}\w)?", re.IGNORECASE)
+_NOT_SETTINGS = ("extends", "country", "add", "override")  # the other keys of a scenario's file
+
+
+def _is_today(value: Any) -> bool:
+    return isinstance(value, str) and normalize_name(value) == "today"
+
+
+def _start(value: Any, where: str) -> date:
+    return date.today().replace(day=1) if _is_today(value) else month(value, where)
+
+
+class ScenarioSettings(SolveSettings):
+    """The settings that a scenario of any country has. A country adds its own in a subclass."""
+
+    estimates_only: ClassVar[tuple[str, ...]] = ("start", "assumptions")  # meaningless for a market folder
+    by_year: ClassVar[tuple[str, ...]] = ()  # those that may be a table with a value for each calendar year
+
+    description: Text = Field("", description="A sentence that is shown in the report.")
+    market: Annotated[Path, read_by(lambda value, where: Path(text(value, where)))] | None = Field(
+        None, description="A market folder, relative to this file, to take in place of the estimates."
+    )
+    start: Annotated[date, read_by(_start)] | None = Field(
+        None, description='The first month, such as "2027-01", or "today". Without it, the next to forecast.'
+    )
+    horizon: Annotated[int, at_least(1)] | None = Field(
+        None, description="The months to solve. For a market folder, the first periods to keep."
+    )
+    frequency: Choice[Literal["month", "season", "year"]] | None = Field(
+        None, description="The length of a period. Longer periods take the mean of their months."
+    )
+    discount_rate: Share | None = Field(None, description="The yearly rate of discount: 8% is 0.08.")
+    assumptions: Numbers = Field(
+        {}, description="Other values for assumed numbers, except those behind the shared estimates."
+    )
+
+
+CountrySettings = TypeVar("CountrySettings", bound=ScenarioSettings, covariant=True)
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Generic[CountrySettings]):
     """How to build a market, what to change in it, and how to solve it.
 
     `sha256` tells apart any two scenarios that could give different markets from the same data. It covers
@@ -65,28 +86,65 @@ class Scenario:
     name: str
     path: Path
     sha256: str
-    description: str = ""
-    solver: str = "piqp"
-    market: Path | None = None
-    start: date | None = None
-    horizon: int | None = None
-    window: int | None = None
-    step: int | None = None
-    myopic: bool = False
-    frequency: str | None = None  # by default the market's own
-    discount_rate: float | None = None
-    thermal_profile: str = "observed"
-    inflows: str | int | Mapping[int, str | int] | None = None  # for every year, or by calendar year
-    demand_form: str = "linear"
-    world_prices: str = "latest"
-    network: str = "hubs"
-    refineries: int | Literal["observed"] | None = None
-    seed: int | None = None
-    assumptions: Mapping[str, float] = field(default_factory=dict)
+    settings: CountrySettings
+    country: str = DEFAULT_COUNTRY
     additions: tuple[Addition, ...] = ()
     overrides: tuple[Override, ...] = ()
     files: Mapping[Path, str] = field(default_factory=dict)  # each file that was read, and its SHA-256
     notes: tuple[Note, ...] = ()  # numbers and dates that may have been meant otherwise
+
+    @property
+    def market(self) -> Path | None:
+        """The market folder that the scenario starts from, or None if its market is estimated."""
+        return self.settings.market
+
+    @property
+    def solve_settings(self) -> SolveSettings:
+        """How the scenario's market is solved."""
+        return self.settings.overridden()
+
+    def __getattr__(self, name: str) -> Any:  # TRANSITION: scenario.settings.X, or scenario.solve_settings
+        if name.startswith("_") or name == "settings":  # TRANSITION
+            raise AttributeError(name)  # TRANSITION
+        return getattr(self.settings, name)  # TRANSITION
+
+    def with_settings(self, given: Mapping[str, Any], where: str) -> Self:
+        """Change some settings, written as in a scenario's file. Assumptions join those that it has."""
+        values = self.settings.read(given, where).given()
+        if values.get("market"):
+            values["market"] = self.path.parent / values["market"]
+        unused = [key for key in self.settings.estimates_only if key in values]
+        if unused and values.get("market", self.market):
+            raise InputError(
+                f"{where}: {', '.join(unused)} cannot apply to a `market` folder. Use [[override]]."
+            )
+        if "assumptions" in values:
+            replaced = set(map(normalize_name, values["assumptions"]))
+            earlier = self.settings.assumptions.items()
+            kept = {name: value for name, value in earlier if normalize_name(name) not in replaced}
+            values["assumptions"] = kept | values["assumptions"]
+        return self.with_values(**values)
+
+    def with_values(self, **values: Any) -> Self:
+        """Change some settings to values that already have their types. They are not checked."""
+        return replace(self, settings=self.settings.model_copy(update=values))
+
+    def input_hashes(self) -> dict[str, str]:
+        """Hash the scenario's file, those that it extends, its sheets, and any market folder's files."""
+        own = self.files or {self.path: self.sha256}
+        hashes: dict[str, str] = {}
+        for path in sorted(own, key=lambda path: path != self.path):
+            label = f"scenarios/{path.name}"
+            while label in hashes:  # a scenario may extend another of the same name
+                label = f"extended/{label}"
+            hashes[label] = own[path]
+        return hashes | _market_hashes(self.market) if self.market else hashes
+
+
+def settings_model(country: str) -> type[ScenarioSettings]:
+    """Return the settings of a country's scenarios: `SETTINGS` in its module `settings`, if it has one."""
+    module = country_module(country, "settings")
+    return module.SETTINGS if module else ScenarioSettings
 
 
 def list_scenarios(raw_dir: Path | str = SHIPPED) -> dict[str, Path]:
@@ -100,7 +158,7 @@ def list_scenarios(raw_dir: Path | str = SHIPPED) -> dict[str, Path]:
     return {path.stem: path for _, path in sorted(found.items())}
 
 
-def load_scenario(name_or_file: Path | str, raw_dir: Path | str = SHIPPED) -> Scenario:
+def load_scenario(name_or_file: Path | str, raw_dir: Path | str = SHIPPED) -> Scenario[Any]:
     """Read a scenario, given its name or its file, together with those that it extends."""
     path = _find(str(name_or_file), raw_dir)
     if not _SAFE.fullmatch(path.stem):
@@ -111,72 +169,69 @@ def load_scenario(name_or_file: Path | str, raw_dir: Path | str = SHIPPED) -> Sc
     return _read(path, raw_dir, children=())
 
 
-def with_settings(scenario: Scenario, settings: Mapping[str, Any], where: str) -> Scenario:
-    """Give a scenario other settings, written as in its file. Assumptions join those that it has."""
-    given = match_keys(settings, SETTINGS, where)
-    values = {key: _setting(key, value, f"{where}, `{key}`") for key, value in given.items()}
-    if "market" in values:
-        values["market"] = scenario.path.parent / values["market"]
-    unused = [key for key in _ESTIMATES_ONLY if key in values]
-    if unused and values.get("market", scenario.market):
-        raise InputError(f"{where}: {', '.join(unused)} cannot apply to a `market` folder. Use [[override]].")
-    if "assumptions" in values:
-        replaced = set(map(normalize_name, values["assumptions"]))
-        kept = {k: v for k, v in scenario.assumptions.items() if normalize_name(k) not in replaced}
-        values["assumptions"] = kept | values["assumptions"]
-    return replace(scenario, **values)
+def folder_scenario(folder: Path) -> Scenario[Any]:
+    """Make the scenario that takes a market folder as it is, under the folder's name."""
+    settings = settings_model(DEFAULT_COUNTRY).model_construct(market=folder)
+    return Scenario(folder.name, folder / MARKET_FILE, sha256(folder / MARKET_FILE), settings)
 
 
-def _read(path: Path, raw_dir: Path | str, children: tuple[Path, ...]) -> Scenario:
+def _read(path: Path, raw_dir: Path | str, children: tuple[Path, ...]) -> Scenario[Any]:
     """Read one file on top of the scenario that it extends. `children` are the files that extend it."""
     notes: list[Note] = []
-    given = match_keys(read_toml(path, notes), (*SETTINGS, "extends", "add", "override"), str(path))
-    base = Scenario(path.stem, path, "")
-    if "extends" in given:
-        if "market" in given:
-            raise InputError(f"{path}: `extends` and `market` both say where to start. Keep one.")
-        parent = _find_parent(given.pop("extends"), path, raw_dir, children)
-        base = _read(parent, raw_dir, (*children, path.resolve()))
-    additions = [read_addition(*block) for block in _blocks(given.pop("add", []), f"{path}, [[add]]")]
-    blocks = _blocks(given.pop("override", []), f"{path}, [[override]]")
+    written = read_toml(path, notes)
+    base = _base(written, path, raw_dir, children)
+    given = match_keys(written, (*base.settings.by_key(), *_NOT_SETTINGS), str(path))
+    if "extends" in given and "market" in given:
+        raise InputError(f"{path}: `extends` and `market` both say where to start. Keep one.")
+    additions = [read_addition(*block) for block in _blocks(given.get("add", []), f"{path}, [[add]]")]
+    blocks = _blocks(given.get("override", []), f"{path}, [[override]]")
     overrides = [read_override(*block, folder=path.parent) for block in blocks]
-    files = {**base.files, path: sha256(path), **_sheets(overrides)}
+    files = {path: sha256(path), **_sheets(overrides)}
     scenario = replace(
-        base,
+        base.with_values(description=""),
         name=path.stem,
         path=path,
-        description="",
         additions=(*base.additions, *additions),
         overrides=(*base.overrides, *overrides),
-        files=files,
+        files={**base.files, **files},
         notes=(*base.notes, *notes),
     )
-    scenario = with_settings(scenario, given, str(path))
-    parts = [base.sha256, files[path], *_sheets(overrides).values()]
-    if _is_today(given.get("start")):
-        parts.append(str(scenario.start))
-    return replace(scenario, sha256=_joint_hash([part for part in parts if part]))
+    scenario = scenario.with_settings({k: v for k, v in given.items() if k not in _NOT_SETTINGS}, str(path))
+    today = str(scenario.settings.start) if _is_today(given.get("start")) else ""
+    return replace(scenario, sha256=_joint_hash([base.sha256, *files.values(), today]))
 
 
-def _inflows(value: Any, where: str) -> str | int | dict[int, str | int]:
-    """Read a kind of year or a year on record, or a table that gives one for some calendar years."""
+def _base(
+    written: Mapping[str, Any], path: Path, raw_dir: Path | str, children: tuple[Path, ...]
+) -> Scenario[Any]:
+    """Give what a file starts from: the scenario that it extends, or its country's defaults."""
+    given = {normalize_name(key): value for key, value in written.items()}
+    country = choice(given["country"], COUNTRIES, f"{path}, `country`") if "country" in given else None
+    if "extends" not in given:
+        country = country or DEFAULT_COUNTRY
+        return Scenario(path.stem, path, "", settings_model(country)(), country)
+    parent = _find_parent(given["extends"], path, raw_dir, children)
+    base = _read(parent, raw_dir, (*children, path.resolve()))
+    if country not in (None, base.country):
+        raise InputError(f"{path}: `country` is not '{base.country}', as in {parent.name}. Remove that line.")
+    return base
 
-    def one(cell: Any) -> str | int:
-        return choice(cell, _INFLOWS, where) if str(cell).strip().isalpha() else count(cell, 1900, where)
 
-    if isinstance(value, Mapping):
-        return {count(year, 1900, where): one(cell) for year, cell in value.items()}
-    return one(value)
-
-
-def _joint_hash(parts: list[str]) -> str:
-    """A scenario that is one file keeps that file's hash."""
+def _joint_hash(hashes: Iterable[str]) -> str:
+    """Join the hashes that are not blank. A scenario that is one file keeps that file's hash."""
+    parts = [part for part in hashes if part]
     return parts[0] if len(parts) == 1 else hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
 def _sheets(overrides: list[Override]) -> dict[Path, str]:
     values = [value for override in overrides for _, _, value in override.changes]
     return {value.file: value.sha256 for value in values if isinstance(value, DatedPath) and value.file}
+
+
+def _market_hashes(market: Path) -> dict[str, str]:
+    folder = market.parent if market.is_file() else market
+    found = sorted([*folder.glob("[!.~]*"), *folder.glob("context/[!.~]*")])
+    return {f"market/{file.relative_to(folder).as_posix()}": sha256(file) for file in found if file.is_file()}
 
 
 def _find(asked: str, raw_dir: Path | str) -> Path:
@@ -208,37 +263,6 @@ def _find_parent(value: Any, path: Path, raw_dir: Path | str, children: tuple[Pa
                 raise InputError(f"{where}: '{asked}' already extends this file. Remove one of the two.")
             return file
     raise InputError(f"{where}: '{asked}' is neither another scenario nor a file. {suggest(asked, known)}")
-
-
-def _is_today(value: Any) -> bool:
-    return isinstance(value, str) and normalize_name(value) == "today"
-
-
-def _setting(key: str, value: Any, where: str) -> Any:
-    if key == "refineries" and isinstance(value, str) and not re.search(r"\d", value):
-        return choice(value, ("observed",), where)
-    if key in _COUNTS:
-        return count(value, _COUNTS[key], where)
-    if key in _CHOICES:
-        return choice(value, _CHOICES[key], where)
-    if key == "start":
-        day = date.today() if _is_today(value) else parse_period(value, where)
-        return day.replace(day=1)
-    if key == "inflows":
-        return _inflows(value, where)
-    if key == "assumptions":
-        return {name: number(cell, f"{where}, {name}") for name, cell in mapping(value, where).items()}
-    if key == "frequency":
-        return choice(value, ("month", "season", "year"), where)
-    if key == "discount_rate":
-        return number(value, where)
-    if key == "myopic":
-        if not isinstance(value, bool):
-            raise InputError(f"{where}: {value!r} must be true or false, without quotes.")
-        return value
-    if key == "solver":
-        return normalize_name(text(value, where))
-    return text(value, where)
 
 
 def _blocks(value: Any, where: str) -> list[tuple[str, dict[str, Any], str]]:

@@ -6,8 +6,8 @@ import pytest
 
 from assets.cli import main
 from pipeline import read_market
-from pipeline.brazil.backtest.errors import score
-from pipeline.brazil.backtest.scores import backtest
+from pipeline.brazil.backtest.run import predict
+from pipeline.brazil.backtest.scores import score
 from pipeline.brazil.schemas.backtest import SERIES
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
@@ -19,7 +19,7 @@ OUTSIDE = ("world_prices", "available_production", "gross_production")
 
 
 def run(tables, cut=CUT, count=12):
-    return backtest(tables, ASSUMED, load_scenario("baseline"), cut, count)
+    return predict(tables, ASSUMED, load_scenario("baseline"), cut, count)
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_the_real_backtest_has_the_published_naive_errors_and_beats_most(real_ra
 
 
 def test_many_origins_are_scored_by_horizon_against_each_rival():
-    test = backtest(
+    test = predict(
         tidy(),
         ASSUMED,
         load_scenario("baseline"),

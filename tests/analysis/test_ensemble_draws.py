@@ -6,16 +6,16 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.analysis.ensemble import summary
+from pipeline.analysis.ensemble import tables as ensemble_tables
 from pipeline.analysis.ensemble.checkpoint import fingerprint
 from pipeline.analysis.ensemble.plan import solve_chunk
-from pipeline.analysis.ensemble.prepare import market_plan, scenario_plan
+from pipeline.analysis.ensemble.planning import market_plan
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.folder import RawFolder
-from pipeline.brazil.scenarios import scenario_market
 from pipeline.errors import InputError
 from pipeline.io.assumptions import load_assumptions
-from pipeline.market.build import make_market
 from pipeline.market.demand import sensitivity, wanted
+from pipeline.market.model import make_market
 from pipeline.market.scenario import load_scenario
 from tests.known import market, row
 from tests.random_markets import random_market
@@ -53,7 +53,7 @@ def planned(shipped):
 def scenario(tables, shipped, tmp_path):
     def plan(text=""):
         (tmp_path / "mine.toml").write_text(text)
-        return scenario_plan(tables, shipped, load_scenario(tmp_path / "mine.toml"), 1)
+        return market_plan(Brazil(shipped, tables).market(load_scenario(tmp_path / "mine.toml")), 1)
 
     return plan
 
@@ -145,13 +145,22 @@ def test_brent_moves_the_whole_cost_curve_a_quarter_late_and_lng_moves_with_it(p
     assert np.corrcoef(brent, lng)[0, 1] == pytest.approx(0.6, abs=0.08)
 
 
+def test_a_draw_holds_the_brent_that_its_costs_follow(planned):
+    sources = [row("Field", "H", cost=1, index="brent", index_factor=0.1)]
+    one = market(periods=4, sources=sources, indices=[{"name": "brent", "value": 80}])
+    drawn = planned(one, brent_volatility=0.2).uncertainty.draw(0, 3)
+    shown = drawn.market.frames()["indices"].dropna(subset="period")["value"].to_numpy()
+    assert shown == pytest.approx(80 * drawn.brent_factor) and abs(drawn.brent_factor - 1).min() > 1e-3
+    assert drawn.market.cost[:, 0] == pytest.approx(1 + 0.1 * shown)
+
+
 def test_a_draw_takes_each_year_of_inflows_whole(scenario):
-    rainfall = scenario("horizon = 24").uncertainty.thermal
+    rainfall = scenario("horizon = 24").uncertainty.thermal.model
     outlook, reservoirs = rainfall.outlook, rainfall.outlook.reservoirs
     calm = replace(rainfall, outlook=replace(outlook, dispatch=replace(outlook.dispatch, shock_size=0.0)))
     seen = set()
     for seed in range(20):
-        drawn = calm.draw(np.random.default_rng(seed))
+        drawn = calm.draw(np.random.default_rng(seed), 12)
         shocks = reservoirs.shocks[np.searchsorted(reservoirs.shock_years, drawn.years)].ravel()
         _, stored, burn = outlook.paths(np.r_[np.zeros(len(outlook.months) - 24), shocks])
         assert drawn.stored == pytest.approx(stored) and drawn.demand.sum(axis=1) == pytest.approx(burn)
@@ -197,7 +206,7 @@ def test_a_typed_markets_plants_swing_only_if_they_may_go_short(planned):
 
 
 def test_changes_made_in_python_hold_in_every_draw(sample_raw):
-    base = scenario_market(RawFolder(sample_raw), load_scenario("baseline"))
+    base = pipeline.load_market(sample_raw)
     changed = base.override("inelastic", name="UTE Termorio", set={"demand_mcmd": 1})
     place = base.inelastic.position["UTE Termorio"]
     before, after = (market_plan(one, 0).draw(4).inelastic["demand_mcmd"] for one in (base, changed))
@@ -219,7 +228,7 @@ def test_the_scenarios_overrides_and_profile_hold_in_every_draw(scenario):
         expected[2:, table.position["UTE Termorio"]] = 1
         assert after.inelastic["demand_mcmd"] == pytest.approx(expected)
         assert not after.sources["capacity_mcmd"][:, after.sources.position["Bolivia"]].any()
-        plants, floor = drought.uncertainty.thermal.rows, drought.uncertainty.thermal.floor
+        plants, floor = drought.uncertainty.thermal.rows, drought.uncertainty.thermal.model.floor
         expected = np.maximum(before.inelastic["demand_mcmd"][:, plants], floor)
         assert floor.any() and dry.inelastic["demand_mcmd"][:, plants] == pytest.approx(expected)
 
@@ -260,17 +269,18 @@ def test_the_fingerprint_changes_with_all_that_decides_a_draw(planned):
             planned(town(), 1),
             planned(town(), outage_share=0.4),
         ),
-        *(replace(plan, window=1), replace(plan, solver="clarabel")),
+        replace(plan, settings=plan.settings.overridden(window=1)),
+        replace(plan, settings=plan.settings.overridden("clarabel")),
     )
     assert fingerprint(plan, "v1") == fingerprint(planned(town()), "v1") != fingerprint(plan, "v2")
     assert len({fingerprint(one, "v1") for one in (plan, *others)}) == 7
 
 
 def test_quantiles_from_blocks_and_slabs_are_those_of_the_whole(planned, monkeypatch):
-    monkeypatch.setattr(summary, "SLAB_FIGURES", 150)
+    monkeypatch.setattr(ensemble_tables, "SLAB_FIGURES", 150)
     plan = planned(market("A B", periods=3, sources=[row("S", "A", cost=1)]))
     values = np.random.default_rng(0).normal(size=(37, 3, len(plan.columns))).clip(0)
-    whole = summary.Summary(plan, io.BytesIO())
+    whole = ensemble_tables.Summary(plan, io.BytesIO())
     for block in np.split(values, [10, 10, 11, 30]):
         whole.add(block)
     made = whole.tables()
@@ -288,7 +298,7 @@ def test_quantiles_from_blocks_and_slabs_are_those_of_the_whole(planned, monkeyp
 def test_the_shipped_brazil_draws_years_of_inflow_and_can_have_a_dry_one(sample_raw, tmp_path):
     def load(text):
         (tmp_path / "mine.toml").write_text(f"extends = 'brazil'\nhorizon = 18\n{text}")
-        return scenario_market(RawFolder(sample_raw), load_scenario(tmp_path / "mine.toml"))
+        return pipeline.load_market(sample_raw, tmp_path / "mine.toml")
 
     normal = load("")
     year = normal.calendar.start.year + 1
@@ -301,7 +311,9 @@ def test_the_shipped_brazil_draws_years_of_inflow_and_can_have_a_dry_one(sample_
     assert 0 < drawn.stored_share.min() < drawn.stored_share.max() <= 1
 
 
-@pytest.mark.parametrize("text", [None, "[1", '{"class": "Popen"}', '{"class": "Outlook"}', "3"])
+@pytest.mark.parametrize(
+    "text", [None, "[1", '{"class": "Popen"}', '{"class": "Outlook"}', '{"months": []}', "3"]
+)
 def test_inflows_on_a_folder_without_a_whole_outlook_are_refused(tmp_path, text):
     pipeline.write_market(market(sources=[row("S", "H", cost=1)]), tmp_path / "m")
     if text:
@@ -309,7 +321,7 @@ def test_inflows_on_a_folder_without_a_whole_outlook_are_refused(tmp_path, text)
         (tmp_path / "m/context/rainfall.json").write_text(text)
     (tmp_path / "dry.toml").write_text("market = 'm'\ninflows = 'dry'")
     with pytest.raises(InputError, match=r"rainfall\.json"):
-        scenario_market(RawFolder(tmp_path), load_scenario(tmp_path / "dry.toml"))
+        pipeline.load_market(tmp_path, tmp_path / "dry.toml")
 
 
 def test_the_warnings_of_single_draws_are_counted(tmp_path):

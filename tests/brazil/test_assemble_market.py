@@ -1,4 +1,3 @@
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -6,7 +5,8 @@ import pandas as pd
 import pytest
 
 from pipeline import load_market, solve
-from pipeline.brazil.assembly.market import MARKET_INPUTS, build_market
+from pipeline.brazil.assembly.market import MARKET_INPUTS
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.stages import STAGES, run_stages
 from pipeline.errors import InputError
 from pipeline.io.parquet import read_parquet, write_parquet
@@ -18,7 +18,7 @@ BASELINE = load_scenario("baseline")
 
 
 def build(tables=None, **settings):
-    return build_market(tables or estimated()[0], ASSUMED, replace(BASELINE, **settings))[0]
+    return Brazil(ASSUMED, tables or estimated()[0]).build(BASELINE.with_values(**settings))
 
 
 def same(one, other):
@@ -62,8 +62,13 @@ def test_every_form_has_the_linear_curves_level_and_slope_at_the_reference_price
     prices = np.sqrt(build(demand_form="hyperbolic", horizon=3).elastic["b"] / linear.elastic["b"])
     assert wanted(curved, prices) == pytest.approx(wanted(linear, prices))
     slope = (wanted(curved, prices - 1e-4) - wanted(curved, prices + 1e-4)) / 2e-4
-    seasonal = 0.2 if form == "isoelastic" else 1e-4  # a season scales that curve, and shifts the others
-    assert slope == pytest.approx(linear.elastic["b"], rel=seasonal)
+    expected = linear.elastic["b"]
+    if form == "isoelastic":  # a season scales that curve, so it keeps its elasticity and not its slope
+        elasticity = estimated()[0]["ldc_curves"].set_index("ldc")["elasticity"]
+        expected = (
+            -elasticity[list(linear.elastic.text["owner"])].to_numpy() * wanted(linear, prices) / prices
+        )
+    assert slope == pytest.approx(expected, rel=1e-6)
 
 
 def test_with_held_prices_nothing_after_the_flows_reaches_a_market_that_starts_there():

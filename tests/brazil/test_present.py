@@ -10,8 +10,8 @@ import pytest
 
 import gasmarket as gm
 from assets.cli import main
-from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.estimate import market_history
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.stages import run_stage
 from pipeline.io.files import SHIPPED
 from pipeline.market.changes import Override
@@ -53,8 +53,9 @@ def carried(more_gas=0.0, imports=1.0, sales=1.0, price=1.0):
 
 
 def outlook(tables, **settings):
-    scenario = replace(load_scenario("outlook"), **({"start": START, "horizon": 3} | settings))
-    return build_market(tables, ASSUMED, scenario)
+    scenario = load_scenario("outlook").with_values(**({"start": START, "horizon": 3} | settings))
+    market = Brazil(ASSUMED, tables).build(scenario)
+    return market, market.notes
 
 
 def last_carried(tables):
@@ -103,7 +104,7 @@ def test_world_prices_hold_their_last_published_value(choice):
 def changed_baseline(table, name, column, factor):
     change = Override("the test", table, {"name": (name,)}, None, None, (("scale", column, factor),))
     return gm.solve(
-        build_market(estimated()[0], ASSUMED, replace(load_scenario("baseline"), overrides=(change,)))[0]
+        Brazil(ASSUMED, estimated()[0]).build(replace(load_scenario("baseline"), overrides=(change,)))
     )
 
 
@@ -135,7 +136,8 @@ def test_the_real_baseline_sends_gas_from_tbg_to_nts(real_raw):
 
 
 def test_the_shipped_brazil_is_real_dated_and_credited():
-    market, notes = build_market({}, ASSUMED, load_scenario("brazil"))
+    market = Brazil(ASSUMED).build(load_scenario("brazil"))
+    notes = market.notes
     assert not market.synthetic
     assert "ANP" in market.description
     assert "2026-06" in said(note for note in notes if note.topic == DATA_AGE)

@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.analysis.ensemble.sampling import Drawn, Uncertainty, is_labelled
-from pipeline.analysis.ensemble.thermal import Rainfall
+from pipeline.analysis.ensemble.sampling import Drawn, Uncertainty
 from pipeline.equilibrium.engine import Engine
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import GasmarketError
+from pipeline.market.drivers import list_drivers, members_of
 from pipeline.market.model import Market
+from pipeline.market.solve_settings import SolveSettings
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
+KIND = "ensemble"
 WHOLE = ("all", "market")  # the element and kind of a figure for the whole market
 LINK_QUANTITIES = ("flow_mcmd", "capacity_mcmd", "utilisation", "rent_usd_mmbtu", "least_flow_cost_usd_mmbtu")
 NUMBERS = ("residual", "elasticity_factor")
@@ -42,10 +45,7 @@ class Plan:
 
     uncertainty: Uncertainty
     seed: int
-    solver: str
-    window: int | None
-    step: int | None
-    myopic: bool = False
+    settings: SolveSettings
     notes: tuple[Note, ...] = ()
 
     @property
@@ -61,22 +61,27 @@ class Plan:
     def draw(self, number: int) -> Market:
         """Give one draw as a market."""
         market = self.uncertainty.draw(self.seed, number).market
-        note = Note("ensemble", "info", f"This market is draw {number} of an ensemble with seed {self.seed}.")
-        return replace(market, notes=(*market.notes, note))
+        which = say(
+            "one_draw",
+            "This market is draw {number} of an ensemble with seed {seed}.",
+            number=number,
+            seed=self.seed,
+        )
+        return replace(market, notes=(*market.notes, Note(KIND, "info", which)))
 
     def solve(self, market: Market) -> Result:
         """Solve with this thread's engine, which keeps its structure and factorisation from draw to draw."""
         engines = vars(_this_thread).setdefault("engines", {})
-        if self.solver not in engines:
-            engines[self.solver] = Engine(self.solver)
-        return engines[self.solver].solve(
-            market, self.window, self.step, myopic=self.myopic, whole_first=True
-        )
+        settings = self.settings
+        if settings.solver not in engines:
+            engines[settings.solver] = Engine(settings.solver)
+        engine = engines[settings.solver]
+        return engine.solve(market, settings.window, settings.step, myopic=settings.myopic, whole_first=True)
 
     @cached_property
     def drawn_quantities(self) -> tuple[str, ...]:
         """The quantities that describe a draw before it is solved. They are the first of the columns."""
-        reservoirs = ("stored_share",) if isinstance(self.uncertainty.thermal, Rainfall) else ()
+        reservoirs = () if self.uncertainty.undrawn().stored_share is None else ("stored_share",)
         return ("thermal_mcmd", "lng_factor", "brent_factor", "demand_factor", "outage_mcmd", *reservoirs)
 
     @cached_property
@@ -102,7 +107,7 @@ class Plan:
 
     @cached_property
     def _is_thermal(self) -> np.ndarray:
-        return is_labelled(self.market.inelastic.text["kind"], "thermal")
+        return is_thermal(self.market)
 
     def drawn_figures(self, drawn: Drawn) -> np.ndarray:
         """Give periods by the drawn quantities."""
@@ -136,6 +141,12 @@ class Plan:
         )
 
 
+def is_thermal(market: Market) -> np.ndarray:
+    """Mark the fixed demands that are power plants."""
+    plants = members_of(list_drivers(market), "fixed demand", "thermal")
+    return np.array([name in plants for name in market.inelastic.names], bool)
+
+
 def solve_chunk(plan: Plan, draws: range) -> Chunk:
     """Make and solve consecutive draws."""
     values = np.full((len(draws), plan.market.calendar.periods, len(plan.columns)), np.nan)
@@ -161,7 +172,9 @@ def _solve(plan: Plan, drawn: Drawn, figures: np.ndarray) -> tuple[float, str, s
     figures[:, known_ahead:] = plan.solved_figures(result)
     # A plain market's only warning is of prices that are not unique, which takes a tenth of a draw to find.
     market = plan.market
-    is_plain = not (len(market.owners) or len(market.storage) or len(market.contracts) or plan.myopic)
+    is_plain = not (
+        len(market.owners) or len(market.storage) or len(market.contracts) or plan.settings.myopic
+    )
     notes = () if is_plain else result.notes
-    topics = [note.topic or note.message for note in notes if note.level == "warning"]
+    topics = [note.topic or note.code for note in notes if note.level == "warning"]
     return result.residual, "", "|".join(dict.fromkeys(topics))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.ensemble.plan import Plan
-from pipeline.equilibrium.engine import solve
+from pipeline.analysis.ensemble.plan import KIND, Plan
+from pipeline.equilibrium.engine import solve_with
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import InputError
 from pipeline.market.display import summary_html
@@ -112,7 +112,7 @@ class Ensemble:
                 "numbers. Run the ensemble again, or use the versions that its datapackage.json names."
             )
         market = plan.draw(draw)
-        on_data = [note for note in self._notes() if note.stage != "ensemble"]
+        on_data = [note for note in self._notes() if note.stage != KIND]
         notes = [note for note in on_data if note.level == "warning" or note.topic == DATA_AGE]
         return replace(market, notes=(*notes, market.notes[-1]))
 
@@ -129,10 +129,7 @@ class Ensemble:
         Result
         """
         plan = self.plan
-        name = f"{plan.scenario} draw {draw}"
-        return solve(
-            self.market(draw), plan.solver, plan.window, plan.step, scenario=name, myopic=plan.myopic
-        )
+        return solve_with(self.market(draw), plan.settings, scenario=f"{plan.scenario} draw {draw}")
 
     def plot(self, quantity: str = "price_usd_mmbtu") -> "Figure":
         """Draw a fan chart for each hub, link or kind of source: the median, and the 50% and 90% bands.

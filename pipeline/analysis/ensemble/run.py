@@ -12,23 +12,23 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
-from pipeline.analysis.ensemble.plan import Plan, solve_chunk
-from pipeline.analysis.ensemble.prepare import market_plan
+from pipeline.analysis.ensemble.plan import KIND, Plan, solve_chunk
+from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.analysis.ensemble.result import Ensemble
 from pipeline.analysis.ensemble.sampling import NUMBERS
 from pipeline.analysis.ensemble.tables import MOST_FAILURES, Tally, write_tables
-from pipeline.analysis.recipe import assumptions_of, is_estimated
 from pipeline.analysis.workers import Workers
 from pipeline.errors import InputError
 from pipeline.io.parquet import read_parquet
 from pipeline.io.progress import progress
 from pipeline.io.settings import match_keys
+from pipeline.market.factory import assumptions_of
 from pipeline.market.model import Market
+from pipeline.messages import say
 from pipeline.schemas.notes import NOTES, Note, notes_frame
 from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.tables.ensemble import FILES
 
-KIND = "ensemble"
 MOST_DRAWS = 10_000_000
 
 Listener = Callable[[int], None]  # hears how many draws are done
@@ -54,7 +54,7 @@ def ensemble(
     Parameters
     ----------
     market
-        Any market. One from `load_market` draws years of inflow, if its folder has ONS's files.
+        Any market. One from `load_market` draws years of inflow, where its country has their record.
     draws
         How many draws to solve.
     seed
@@ -121,9 +121,9 @@ def plan_with_record(
     if numbers:
         numbers = match_keys(numbers, NUMBERS, "ensemble(assumptions=...)")
         in_force = in_force.with_numbers(numbers, "assumed in Python")
-    plan = market_plan(market, seed, solver, window, step, assumptions=in_force)
+    plan = market_plan(market, seed, market.basis.solve_settings.overridden(solver, window, step), in_force)
     listed = in_force.frame()
-    if not is_estimated(market):  # only the draws' own numbers apply
+    if not market.basis.is_estimated:  # only the draws' own numbers apply
         listed = listed[listed["name"].isin(NUMBERS)]
     provenance = {**market.basis.provenance, "assumptions": dict(in_force.files)}
     return plan, provenance, listed
@@ -161,7 +161,6 @@ def summarise(
     tables, tally = write_tables(plan, checkpoint, folder)
     tables[NOTES.name] = notes_frame([*_failures(tally), *_warnings(tally), *plan.notes])
     tables[IN_FORCE.name] = assumptions
-    settings = {"solver": plan.solver, "window": plan.window, "step": plan.step, "myopic": plan.myopic}
     about = {
         "inputs": dict(plan.market.inputs),
         **provenance,
@@ -170,7 +169,7 @@ def summarise(
         "description": plan.market.description,
         "synthetic": plan.market.synthetic,
         "frequency": plan.market.calendar.frequency,
-        "settings": settings | {"draws": int(checkpoint.draws), "seed": plan.seed},
+        "settings": plan.settings.record() | {"draws": int(checkpoint.draws), "seed": plan.seed},
         "certified": tally.certified,
         "failed": tally.failed,
         "residual": tally.residual,
@@ -182,9 +181,13 @@ def summarise(
 def _warnings(tally: Tally) -> Iterable[Note]:
     """Count the draws whose own results carry each warning."""
     for topic, count in tally.warnings.most_common(MOST_FAILURES):
-        message = (
-            f"{count:,} of {tally.certified:,} certified draws have the warning '{topic}'. draws.parquet "
-            "names them, and `gasmarket solve --draw` gives the details."
+        message = say(
+            "draws_with_warning",
+            "{draws:,} of {certified:,} certified draws have the warning '{topic}'. draws.parquet names "
+            "them, and `gasmarket solve --draw` gives the details.",
+            draws=count,
+            certified=tally.certified,
+            topic=topic,
         )
         yield Note(KIND, "warning", message, effect=0.1, topic=topic)
 
@@ -192,12 +195,16 @@ def _warnings(tally: Tally) -> Iterable[Note]:
 def _failures(tally: Tally) -> Iterable[Note]:
     if not tally.failed:
         return []
-    draws = tally.failed + tally.certified
-    heading = (
-        f"{tally.failed:,} of {draws:,} draws failed. Quantiles and probabilities leave them out, and so are "
-        "likely to understate the risk. draws.parquet gives each one's cause."
+    heading = say(
+        "draws_failed",
+        "{failed:,} of {draws:,} draws failed. Quantiles and probabilities leave them out, and so are likely "
+        "to understate the risk. draws.parquet gives each one's cause.",
+        failed=tally.failed,
+        draws=tally.failed + tally.certified,
     )
     if tally.failed > MOST_FAILURES:
-        heading += f" The first {MOST_FAILURES} follow."
+        heading = say(
+            "first_failures", "{heading} The first {most} follow.", heading=heading, most=MOST_FAILURES
+        )
     causes = [Note(KIND, "warning", message, topic="failed draws") for message in tally.failures]
     return [Note(KIND, "warning", heading, effect=1.0), *causes]

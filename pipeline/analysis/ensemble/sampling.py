@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.ensemble.thermal import Rainfall, Swing, ThermalDraw, accumulate
-from pipeline.brazil.cargoes import lng_minimums
 from pipeline.market.demand import wanted
+from pipeline.market.drivers import list_drivers, members_of
+from pipeline.market.indices import trailing_factors
 from pipeline.market.model import Market
-from pipeline.market.references import index_periods
+from pipeline.market.thermal import Burn, BurnModel, lng_minimums
 from pipeline.names import normalize_name
 
 NUMBERS = (
@@ -35,6 +35,43 @@ _STREAMS = 6  # one for each thing drawn, so that changing one assumption leaves
 
 
 @dataclass(frozen=True, eq=False)
+class Weather:
+    """Thermal demand that follows a country's model of the weather, under the market's overrides."""
+
+    country: str
+    model: BurnModel
+    rows: np.ndarray  # the plants' places in the inelastic table
+    block_months: int
+    intercept: np.ndarray  # periods by plants. The overrides turn a burn into intercept + slope * burn
+    slope: np.ndarray
+
+    def draw(self, rng: np.random.Generator) -> Burn:
+        """Draw the weather, and give the plants' demand."""
+        burn = self.model.draw(rng, self.block_months)
+        return replace(burn, demand=np.maximum(self.intercept + self.slope * burn.demand, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class AssumedSwing:
+    """Thermal demand that swings about the market's own, by one lognormal factor with a median of 1."""
+
+    rows: np.ndarray  # the plants' places in the inelastic table
+    demand: np.ndarray  # periods by plants
+    maximum: np.ndarray  # likewise; NaN where the maximum burn is unknown
+    is_set: np.ndarray  # likewise: where an override fixes the demand
+    month: np.ndarray  # each period's, from 0
+    volatility: float
+    persistence: float
+
+    def draw(self, rng: np.random.Generator) -> Burn:
+        """Draw the factor's path."""
+        shocks = self.volatility * rng.standard_normal(self.month[-1] + 1)
+        factor = np.exp(_accumulate(shocks, self.persistence))
+        swung = np.fmin(self.demand * factor[self.month, None], self.maximum)
+        return Burn(np.where(self.is_set, self.demand, swung))
+
+
+@dataclass(frozen=True, eq=False)
 class Drawn:
     """A drawn market, and what was drawn. The arrays have a value for each period."""
 
@@ -54,7 +91,7 @@ class Uncertainty:
 
     market: Market
     numbers: Mapping[str, float]  # the assumptions named in NUMBERS
-    thermal: Rainfall | Swing | None
+    thermal: Weather | AssumedSwing | None
     cancelled_share: float  # of the gas that the plants do not burn: the LNG cargoes that are turned away
     facilities: tuple[str, ...]
     facility: np.ndarray  # each source's place among them, or -1 if it has no outages
@@ -72,10 +109,9 @@ class Uncertainty:
         level = self._factor("demand", activity.standard_normal(self._month[-1] + 1))
         thermal = self.thermal.draw(weather) if self.thermal else None
 
-        market = self.market
+        market = self._at_world_prices(brent, lng)
         demand = self._demand(thermal)
-        minimums = lng_minimums(market, demand, self.cancelled_share)
-        supply = self._costs(brent, lng) | self._capacities(is_out, minimums)
+        supply = self._capacities(is_out, lng_minimums(market, demand, self.cancelled_share))
         curves = self._scaled(self._turned(factors), level)
         market = replace(
             market,
@@ -97,25 +133,28 @@ class Uncertainty:
     def undrawn(self) -> Drawn:
         """Describe the market as it stands, in the form of a draw."""
         unchanged = np.ones(self.market.calendar.periods)
-        stored = self.thermal.outlook.paths()[1] if isinstance(self.thermal, Rainfall) else None
+        stored = self.thermal.model.expected().stored if isinstance(self.thermal, Weather) else None
         return Drawn(self.market, unchanged, unchanged, unchanged, stored)
 
     @cached_property
-    def follows_lng(self) -> np.ndarray:
-        """Mark the sources whose cost moves with the LNG price: those whose kind or index is `lng`."""
-        text = self.market.sources.text
-        return (is_labelled(text["kind"], "lng") | is_labelled(text["index"], "lng")) & ~self.follows_brent
+    def followers(self) -> dict[str, set[str]]:
+        """Name the sources whose cost is indexed to Brent, and to LNG."""
+        drivers = list(list_drivers(self.market))
+        return {index: members_of(drivers, "world price", index) for index in ("brent", "lng")}
 
     @cached_property
-    def follows_brent(self) -> np.ndarray:
-        """Mark the sources whose index is `brent`."""
-        return is_labelled(self.market.sources.text["index"], "brent")
+    def is_other_lng(self) -> np.ndarray:
+        """Mark the sources of the kind `lng` that follow neither index. They move with the LNG price too."""
+        sources = self.market.sources
+        indexed = self.followers["brent"] | self.followers["lng"]
+        rows = zip(sources.names, sources.text["kind"], strict=True)
+        return np.array([normalize_name(kind) == "lng" and name not in indexed for name, kind in rows], bool)
 
     @cached_property
     def _month(self) -> np.ndarray:
         return months_from_start(self.market)
 
-    def _demand(self, thermal: ThermalDraw | None) -> np.ndarray:
+    def _demand(self, thermal: Burn | None) -> np.ndarray:
         demand = self.market.inelastic["demand_mcmd"].copy()
         if self.thermal and thermal:
             demand[:, self.thermal.rows] = thermal.demand
@@ -136,38 +175,28 @@ class Uncertainty:
         volatility = self.numbers[f"{name}_volatility"]
         persistence = self.numbers[f"{name}_persistence"]
         variance = volatility**2 * np.cumsum(persistence ** (2 * np.arange(len(shocks))))
-        return np.exp(accumulate(volatility * shocks, persistence) - variance / 2)[self._month]
+        return np.exp(_accumulate(volatility * shocks, persistence) - variance / 2)[self._month]
 
-    @cached_property
-    def _price_followers(self) -> list[tuple[bool, np.ndarray, np.ndarray]]:
-        """Group the sources that see a world price alike: whether it is Brent, who, and in which periods."""
-        sources = self.market.sources
-        groups: dict[tuple[bool, int, int], list[int]] = {}
-        for place in np.flatnonzero(self.follows_brent | self.follows_lng).tolist():
-            lag = int(sources.default["index_lag"][place])
-            average = int(sources.default["index_average"][place])
-            groups.setdefault((bool(self.follows_brent[place]), lag, average), []).append(place)
-        return [
-            (is_brent, np.array(places), index_periods(self.market.calendar, lag, average))
-            for (is_brent, lag, average), places in groups.items()
-        ]
-
-    def _costs(self, brent: np.ndarray, lng: np.ndarray) -> dict[str, np.ndarray]:
-        """Scale the indexed part of each cost curve, or the whole cost of an LNG source with no index.
+    def _at_world_prices(self, brent: np.ndarray, lng: np.ndarray) -> Market:
+        """Scale the indices, and the costs of any other LNG source: all of it, or the part that is indexed.
 
         A cost that trails its index sees each shock as late, and none from before the horizon.
         """
-        sources = self.market.sources
-        factor = np.ones(sources["cost_usd_mmbtu"].shape)
-        for is_brent, places, seen in self._price_followers:
-            path = brent if is_brent else lng
-            factor[:, places] = np.where(seen < 0, 1, path.take(seen, mode="clip")).mean(axis=1)[:, None]
+        paths = {"brent": brent, "lng": lng}
+        market = self.market.with_scaled_indices(
+            {name: paths[name] for name in paths if self.followers[name]}
+        )
+        if not self.is_other_lng.any():
+            return market
+        sources = market.sources
+        factor = np.where(self.is_other_lng, trailing_factors(sources, market.calendar, lng), 1)
         is_indexed = np.array([bool(index) for index in sources.text["index"]], bool)
-        return {
+        costs = {
             "cost_usd_mmbtu": sources["cost_usd_mmbtu"] * np.where(is_indexed, 1, factor),
             "index_factor": sources["index_factor"] * np.where(is_indexed, factor, 1),
             "index_rise": sources["index_rise"] * factor,
         }
+        return replace(market, sources=replace(sources, values={**sources.values, **costs}))
 
     def _outages(self, rng: np.random.Generator) -> np.ndarray:
         """Mark the facilities that are out, as periods by facilities. An outage's length is geometric."""
@@ -223,9 +252,9 @@ class Uncertainty:
         }
 
 
-def is_labelled(cells: tuple[str, ...], label: str) -> np.ndarray:
-    """Mark the cells that hold a label, whatever their case and accents."""
-    return np.array([normalize_name(cell) == label for cell in cells], bool)
+def _accumulate(shocks: np.ndarray, persistence: float) -> np.ndarray:
+    """Give the path x[t] = persistence * x[t-1] + shocks[t], which starts from zero."""
+    return np.convolve(shocks, persistence ** np.arange(len(shocks)))[: len(shocks)]
 
 
 def months_from_start(market: Market) -> np.ndarray:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,15 @@ import pyarrow.parquet as pq
 
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
 from pipeline.analysis.ensemble.plan import LINK_QUANTITIES, NUMBERS, TEXTS, WHOLE, Chunk, Plan
-from pipeline.analysis.ensemble.summary import Summary
 from pipeline.io.parquet import ARROW_TYPES, write_parquet
-from pipeline.schemas.tables.ensemble import EVENTS, FILES
+from pipeline.messages import Message, say
+from pipeline.schemas.tables.ensemble import EVENTS, FILES, LEVELS, QUANTITIES
 from pipeline.schemas.tables.results import FORMAT_VERSION
 
 MOST_FAILURES = 50  # listed in the notes; `draws` has them all
 BLOCK_FIGURES = 500_000
+SLAB_FIGURES = 1_000_000  # held at once
+_STATISTICS = ("mean", *LEVELS, "probability")
 _BY_ELEMENT = {"prices": ("price_usd_mmbtu",), "congestion": LINK_QUANTITIES, "shortage": ("unserved_mcmd",)}
 
 
@@ -34,7 +36,7 @@ class Tally:
     failed: int = 0
     residual: float = 0.0
     events: dict[str, int] = field(default_factory=lambda: dict.fromkeys(EVENTS.values(), 0))
-    failures: list[str] = field(default_factory=list)
+    failures: list[Message] = field(default_factory=list)
     warnings: Counter[str] = field(default_factory=Counter)  # the draws that have each topic
 
     def count(self, plan: Plan, numbers: np.ndarray, block: Chunk) -> None:
@@ -49,10 +51,74 @@ class Tally:
             self.events[event] += int((anywhere > 0).any(axis=1).sum())
         messages = block.texts[~certified, TEXTS.index("message")]
         for number, message in zip(numbers[~certified], messages, strict=True):
-            self.failures.append(f"Draw {number} failed: {message}")
+            self.failures.append(
+                say("draw_failed", "Draw {number} failed: {cause}", number=number, cause=message)
+            )
         del self.failures[MOST_FAILURES:]
         for topics in block.texts[:, TEXTS.index("warnings")].tolist():
             self.warnings.update(filter(None, topics.split("|")))
+
+
+class Summary:
+    """Collects draws in a scratch file, and gives their exact quantiles in bounded memory.
+
+    A cell is one quantity of one element in one period. Each block of draws is stored cell by cell, so that
+    all the values of some cells take one read from each block.
+    """
+
+    def __init__(self, plan: Plan, scratch: IO[bytes]) -> None:
+        self._plan = plan
+        self._scratch = scratch
+        self._kept = [place for place, column in enumerate(plan.columns) if column[0] in QUANTITIES]
+        self._cells = plan.market.calendar.periods * len(self._kept)
+        self._blocks: list[int] = []  # the draws in each
+
+    def add(self, values: np.ndarray) -> None:
+        """Store a block, given as certified draws by periods by the plan's columns."""
+        self._scratch.write(values[:, :, self._kept].reshape(len(values), self._cells).T.tobytes())
+        self._blocks.append(len(values))
+
+    def _slabs(self) -> Iterator[np.ndarray]:
+        """Yield some cells by all draws, until every cell has been seen."""
+        draws = sum(self._blocks)
+        height = max(SLAB_FIGURES // draws, 1)
+        for first in range(0, self._cells, height):
+            slab = np.empty((min(height, self._cells - first), draws))
+            done = 0
+            for count in self._blocks:
+                self._scratch.seek(slab.itemsize * (done * self._cells + first * count))
+                part = np.frombuffer(self._scratch.read(slab.itemsize * len(slab) * count))
+                slab[:, done : done + count] = part.reshape(len(slab), count)
+                done += count
+            yield slab
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give `quantiles` and `probabilities`. Neither has rows if no draw was certified."""
+        if not sum(self._blocks):
+            return {name: pd.DataFrame(columns=FILES[name].names) for name in ("quantiles", "probabilities")}
+        plan = self._plan
+        labels = [plan.columns[place] for place in self._kept]
+        columns = pd.DataFrame(labels, columns=["quantity", "element", "kind"])
+        frame = (
+            pd.DataFrame({"period": plan.market.calendar.dates})
+            .merge(columns, how="cross")
+            .assign(scenario=plan.scenario)
+        )
+        frame[list(_STATISTICS)] = np.concatenate([_statistics(slab) for slab in self._slabs()])
+        before_solving = plan.drawn_figures(plan.uncertainty.undrawn())
+        after_solving = plan.solved_figures(plan.solve(plan.market))
+        frame["undrawn"] = np.hstack([before_solving, after_solving])[:, self._kept].ravel()
+        events = frame.assign(event=frame["quantity"].map(EVENTS)).dropna(subset="event")
+        return {
+            "quantiles": frame[FILES["quantiles"].names],
+            "probabilities": events[FILES["probabilities"].names],
+        }
+
+
+def _statistics(slab: np.ndarray) -> np.ndarray:
+    slab.sort(axis=1)  # in place, and far quicker than selecting each quantile from unsorted rows
+    quantiles = np.quantile(slab, list(LEVELS.values()), axis=1)
+    return np.column_stack([slab.mean(axis=1), *quantiles, (slab > 0).mean(axis=1)])
 
 
 def write_tables(plan: Plan, checkpoint: Checkpoint, folder: Path) -> tuple[dict[str, pd.DataFrame], Tally]:

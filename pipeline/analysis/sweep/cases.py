@@ -1,4 +1,4 @@
-"""Changing a market's inputs and solving it, case by case, on the ensemble's workers."""
+"""Cases: a market with some of its drivers changed. They are solved on the workers, and make one table."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -8,34 +8,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.recipe import solve_settings
-from pipeline.analysis.sweep.inputs import ASSUMED_SCHEMAS, Input, Value
 from pipeline.analysis.workers import Workers
-from pipeline.brazil.assembly.market import MARKET_INPUTS, build_market, in_force
-from pipeline.brazil.folder import RawFolder
-from pipeline.brazil.stages import run_stages
-from pipeline.equilibrium.engine import solve
+from pipeline.equilibrium.engine import solve_with
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import GasmarketError, InputError, SolveError
 from pipeline.io.assumptions import Assumptions
 from pipeline.io.progress import progress
-from pipeline.market.basis import Basis
-from pipeline.market.build import make_market
-from pipeline.market.changes import Addition, Override
+from pipeline.market.changes import Change
+from pipeline.market.drivers import Driver, Value
+from pipeline.market.factory import MarketFactory, factory_of
 from pipeline.market.model import Market
-from pipeline.market.overrides import apply_changes
-from pipeline.market.scenario import Scenario, with_settings
+from pipeline.market.scenario import Scenario
+from pipeline.market.solve_settings import SolveSettings
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
+from pipeline.schemas.schema import Schema
 from pipeline.schemas.validate import validate
 
-Case = tuple[tuple[Input, Value], ...]  # each input that is changed, with its value
+Case = tuple[tuple[Driver, Value], ...]  # each driver that is changed, with its value
 
-_REBUILT = ("number", "cells", "setting")  # the kinds of input for which the market is built again
-_SOLVE_SETTINGS = ("solver", "window", "step", "myopic")
+_MOST_FAILURES = 20  # listed in the notes; the table has them all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseTable:
+    """The table of some solved cases."""
+
+    table: pd.DataFrame
+    schema: Schema
+    notes: tuple[Note, ...]
+    provenance: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class CaseResult:
     """One case's figures and its certificate's residual, or the reason why it has none."""
 
     figures: pd.DataFrame | None
@@ -45,121 +51,102 @@ class Answer:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class CaseMaker:
     """All that a worker needs to make and solve any case. It reads no file."""
 
-    market: Market  # its basis keeps the scenario, the assumptions and the changes made in Python
-    settings: Mapping[str, Any]  # the arguments of `solve`
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # for building the market again
+    market: Market  # its lineage keeps the scenario, its factory and the changes made in Python
+    settings: SolveSettings
     built: Mapping[str, Market] = field(default_factory=dict)  # a market folder's, under each set of settings
 
     def market_of(self, case: Case) -> Market:
         """Make the market of a case."""
         market = self.market
-        if recipe := _recipe(case):
-            market = self.built.get(repr(recipe)) or self.rebuilt(recipe)
-        for change, value in case:
-            if change.kind == "shortage":
+        if upstream := _upstream(case):
+            market = self.built.get(repr(upstream)) or self.rebuilt(upstream)
+        for driver, value in case:
+            if driver.kind == "shortage":
                 settings = market.settings()
-                settings[change.name] = change.applied(settings.get(change.name, 0.0), value)
-                market = _remade(market, settings, [])
-        overrides = [change.override(value) for change, value in case if change.kind == "override"]
-        return _remade(market, market.settings(), overrides) if overrides else market
+                settings[driver.name] = driver.applied(settings.get(driver.name, 0.0), value)
+                market = _changed(market, [], settings)
+        overrides = [driver.override(value) for driver, value in case if driver.kind == "override"]
+        return _changed(market, overrides) if overrides else market
 
-    def rebuilt(self, recipe: Case) -> Market:
+    def rebuilt(self, upstream: Case) -> Market:
         """Build the market from its scenario under other assumptions, and repeat what Python changed."""
-        basis = self.market.basis
-        assert basis.source and basis.assumptions  # `read_input` refuses a recipe for any other market
-        scenario, assumptions = basis.source, basis.assumptions
-        for change, value in recipe:
-            scenario, assumptions = _with_change(scenario, assumptions, change, value)
-        tables = self.tables
-        if any(change.needs_estimation for change, _ in recipe):
-            tables, _ = run_stages(tables, assumptions)
-        market, notes = build_market(tables, assumptions, scenario)
-        market = replace(market, notes=tuple(notes))
-        for edit in basis.changes:
-            market = _remade(market, market.settings(), [edit])
+        lineage, factory = self.market.basis, factory_of(self.market)
+        scenario = lineage.definition
+        assert scenario  # `read_driver` refuses such a driver for any other market
+        for driver, value in upstream:
+            scenario, assumptions = _with_change(factory, scenario, driver, value)
+            factory = replace(factory, assumptions=assumptions)
+        if any(driver.needs_estimation for driver, _ in upstream):
+            factory = factory.estimated_again()
+        market = factory.build(scenario)
+        for edit in lineage.changes:
+            market = _changed(market, [edit])
         return market
 
-    def settings_of(self, case: Case) -> dict[str, Any]:
-        """Give the arguments with which a case is solved."""
-        swept: dict[str, Any] = {change.name: value for change, value in case if change.kind == "setting"}
+    def settings_of(self, case: Case) -> SolveSettings:
+        """Give the settings with which a case is solved."""
+        swept: dict[str, Any] = {driver.name: value for driver, value in case if _is_of_the_solve(driver)}
         if "myopic" in swept:
             swept["myopic"] = swept["myopic"] == "true"
-        return {name: swept.get(name, given) for name, given in self.settings.items()}
+        return self.settings.overridden(**swept)
 
 
-def prepare_study(
-    market: Market, cases: Sequence[Case], solver: str | None, window: int | None, step: int | None
-) -> Study:
+def prepare_cases(market: Market, cases: Sequence[Case], settings: SolveSettings) -> CaseMaker:
     """Gather what these cases need, and no more, since it is sent to every worker."""
-    basis = market.basis
-    light = Basis(basis.scenario, source=basis.source, assumptions=basis.assumptions, changes=basis.changes)
-    study = Study(replace(market, basis=light), solve_settings(market, solver, window, step))
-    recipes = {repr(recipe): recipe for recipe in map(_recipe, cases) if recipe}
-    if not recipes:
-        return study
-    if basis.source and basis.source.market:  # a cluster's workers cannot read the folder
-        return replace(study, built={key: study.rebuilt(recipe) for key, recipe in recipes.items()})
-
-    needs_estimation = any(change.needs_estimation for recipe in recipes.values() for change, _ in recipe)
-    raw = raw_folder_of(market)
-    tables = raw.tables(MARKET_INPUTS)
-    return replace(study, tables=tables | raw.ingested() if needs_estimation else tables)
-
-
-def raw_folder_of(market: Market) -> RawFolder:
-    """Open the raw folder that a market was estimated from, if its files are still the same."""
-    basis = market.basis
-    if basis.raw_dir is None:
-        raise InputError("This market does not know its raw folder. Get it from load_market.")
-    raw = RawFolder(basis.raw_dir)
-    if not raw.inputs.items() <= basis.provenance["inputs"].items():
-        raise InputError(f"{basis.raw_dir} has changed since this market was loaded. Load it again.")
-    return raw
+    upstreams = {repr(upstream): upstream for upstream in map(_upstream, cases) if upstream}
+    will_estimate = any(driver.needs_estimation for case in cases for driver, _ in case)
+    factory = factory_of(market).for_workers(will_estimate) if upstreams else None
+    lineage = replace(market.basis, tables={}, provenance={}, factory=factory)
+    maker = CaseMaker(replace(market, basis=lineage), settings)
+    if lineage.is_estimated:
+        return maker
+    # A cluster's workers cannot read a market folder.
+    return replace(maker, built={key: maker.rebuilt(upstream) for key, upstream in upstreams.items()})
 
 
 def solve_cases(
-    study: Study, cases: Sequence[Case], workers: Workers, *, first_must_solve: bool = False
-) -> list[Answer]:
+    maker: CaseMaker, cases: Sequence[Case], workers: Workers, *, first_must_solve: bool = False
+) -> list[CaseResult]:
     """Solve the cases, and give their answers in the same order.
 
     The first is made here, so that a slip in a name is an error at once and not a failure of every case.
     """
-    first = _answer(study, cases[0], study.market_of(cases[0]))
+    first = _answer(maker, cases[0], maker.market_of(cases[0]))
     if first_must_solve and first.figures is None:
         raise SolveError(first.message)
     answers = {0: first}
     tasks = list(enumerate(cases))[1:]
-    with closing(workers.run(_solve_case, study, tasks)) as solved:
+    with closing(workers.run(_solve_case, maker, tasks)) as solved:
         for (place, _), answer in progress(solved, "Solving cases", total=len(tasks), unit="case"):
             answers[place] = answer
     return [answers[place] for place in range(len(cases))]
 
 
-def _solve_case(study: Study, task: tuple[int, Case]) -> Answer:
+def _solve_case(maker: CaseMaker, task: tuple[int, Case]) -> CaseResult:
     _, case = task
     try:
-        market = study.market_of(case)
+        market = maker.market_of(case)
     except GasmarketError as error:
         return _failed(error)
-    return _answer(study, case, market)
+    return _answer(maker, case, market)
 
 
-def _answer(study: Study, case: Case, market: Market) -> Answer:
+def _answer(maker: CaseMaker, case: Case, market: Market) -> CaseResult:
     try:
-        result = solve(market, **study.settings_of(case))
+        result = solve_with(market, maker.settings_of(case))
     except GasmarketError as error:
         return _failed(error)
     # One value of a sweep is often the market's own, so an override that changes nothing is no news.
-    fresh = [note for note in (*market.notes, *result.notes) if note not in study.market.notes]
-    warnings = [note for note in fresh if note.level == "warning" and "changes nothing" not in note.message]
-    return Answer(_figures(result), result.residual, warnings=tuple(warnings))
+    fresh = [note for note in (*market.notes, *result.notes) if note not in maker.market.notes]
+    warnings = [note for note in fresh if note.level == "warning" and note.code != "changes_nothing"]
+    return CaseResult(_figures(result), result.residual, warnings=tuple(warnings))
 
 
-def _failed(error: GasmarketError) -> Answer:
-    return Answer(None, message=" ".join(str(error).split()))
+def _failed(error: GasmarketError) -> CaseResult:
+    return CaseResult(None, message=" ".join(str(error).split()))
 
 
 def _figures(result: Result) -> pd.DataFrame:
@@ -178,47 +165,82 @@ def _figures(result: Result) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _recipe(case: Case) -> Case:
+def describe_cases(
+    kind: str, market: Market, settings: SolveSettings, answers: Sequence[CaseResult]
+) -> dict[str, Any]:
+    """Record the market's origin, how the cases were solved, and how many were certified."""
+    residuals = [answer.residual for answer in answers if answer.figures is not None]
+    return {
+        "inputs": dict(market.inputs),
+        **market.basis.provenance,
+        "kind": kind,
+        "scenario": market.basis.scenario,
+        "description": market.description,
+        "synthetic": market.synthetic,
+        "frequency": market.calendar.frequency,
+        "settings": settings.record(),
+        "certified": len(residuals),
+        "failed": len(answers) - len(residuals),
+        "residual": float(np.max(residuals, initial=0.0)),
+    }
+
+
+def case_notes(kind: str, labels: Sequence[Message | str], answers: Sequence[CaseResult]) -> list[Note]:
+    """Say which cases failed, and what the others warned of. `labels` describes each case."""
+    failures = [
+        say("case_failed", "{case} has no certified result: {cause}", case=label, cause=answer.message)
+        for label, answer in zip(labels, answers, strict=True)
+        if answer.figures is None
+    ]
+    notes = [Note(kind, "warning", failure, 1.0, "failed cases") for failure in failures[:_MOST_FAILURES]]
+    return notes + list(dict.fromkeys(note for answer in answers for note in answer.warnings))
+
+
+def _is_of_the_solve(driver: Driver) -> bool:
+    return driver.kind == "setting" and driver.name in SolveSettings.model_fields
+
+
+def _upstream(case: Case) -> Case:
     """Keep the changes for which the market must be built again."""
     return tuple(
-        (change, value)
-        for change, value in case
-        if change.kind in _REBUILT and change.name not in _SOLVE_SETTINGS
+        (driver, value)
+        for driver, value in case
+        if driver.kind in ("number", "cells", "setting") and not _is_of_the_solve(driver)
     )
 
 
-def _remade(market: Market, settings: Mapping[str, Any], changes: Sequence[Addition | Override]) -> Market:
-    additions = [change for change in changes if isinstance(change, Addition)]
-    overrides = [change for change in changes if isinstance(change, Override)]
-    frames, notes = apply_changes(market, additions, overrides)
-    changed = make_market(settings, frames, "The changed market")
-    return replace(changed, notes=(*market.notes, *notes, *changed.notes))
+def _changed(market: Market, changes: Sequence[Change], settings: Mapping[str, Any] | None = None) -> Market:
+    changed, remarks = market.with_changes(changes, settings=settings)
+    return replace(changed, notes=(*market.notes, *remarks, *changed.notes))
 
 
 def _with_change(
-    scenario: Scenario, assumptions: Assumptions, change: Input, value: Value
-) -> tuple[Scenario, Assumptions]:
+    factory: MarketFactory, scenario: Scenario[Any], driver: Driver, value: Value
+) -> tuple[Scenario[Any], Assumptions]:
     """Change one setting or assumption."""
-    if change.kind == "setting":
-        setting = _with_year(scenario, change.year, value) if change.year else value
-        return with_settings(scenario, {change.name: setting}, change.key), assumptions
-    if change.kind == "cells":
-        table = assumptions.table(change.name).copy()
-        cells = (list(change.rows), change.columns[0])
-        table.loc[cells] = change.applied(table.loc[cells], value)
-        validate(table, ASSUMED_SCHEMAS[change.name], change.key)
-        return scenario, replace(assumptions, tables={**assumptions.tables, change.name: table})
-    numbers = {change.name: change.applied(in_force(assumptions, scenario).number(change.name), value)}
-    changed = assumptions.with_numbers(numbers, change.key)  # refuses a value out of its range
-    if change.needs_estimation:
+    assumptions = factory.assumptions
+    if driver.kind == "setting":
+        setting = _with_year(scenario, driver, value) if driver.year else value
+        return scenario.with_settings({driver.name: setting}, driver.key), assumptions
+    if driver.kind == "cells":
+        table = assumptions.table(driver.name).copy()
+        cells = (list(driver.rows), driver.columns[0])
+        table.loc[cells] = driver.applied(table.loc[cells], value)
+        validate(table, assumptions.schemas[driver.name], driver.key)
+        return scenario, replace(assumptions, tables={**assumptions.tables, driver.name: table})
+    numbers = {driver.name: driver.applied(factory.in_force(scenario).number(driver.name), value)}
+    changed = assumptions.with_numbers(numbers, driver.key)  # refuses a value out of its range
+    if driver.needs_estimation:
         return scenario, changed
-    return with_settings(scenario, {"assumptions": numbers}, change.key), assumptions
+    return scenario.with_settings({"assumptions": numbers}, driver.key), assumptions
 
 
-def _with_year(scenario: Scenario, year: int, value: Value) -> dict[int, Any]:
-    """Give the scenario's inflows by year, with another choice for one year."""
-    if scenario.inflows is not None and not isinstance(scenario.inflows, Mapping):
+def _with_year(scenario: Scenario[Any], driver: Driver, value: Value) -> dict[int | None, Any]:
+    """Give one of the scenario's settings by year, with another choice for the driver's year."""
+    by_year = getattr(scenario.settings, driver.name)
+    if by_year is not None and not isinstance(by_year, Mapping):
         raise InputError(
-            f"inflows@{year}: the scenario sets `inflows` for every year at once. Give them by year there."
+            f"{driver.key}: the scenario sets `{driver.name}` for every year at once. "
+            "Give them by year there."
         )
-    return {**(scenario.inflows or {}), year: value}
+    return {**(by_year or {}), driver.year: value}

@@ -7,17 +7,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.recipe import assumptions_of, is_estimated
-from pipeline.analysis.sweep.candidates import Candidate, assumption_candidates, market_candidates, origin_of
-from pipeline.analysis.sweep.cases import Answer, Case, prepare_study, solve_cases
-from pipeline.analysis.sweep.inputs import Value, periods_in, read_input
-from pipeline.analysis.sweep.outcome import CaseTable, case_notes, describe_cases
+from pipeline.analysis.sweep.cases import (
+    Case,
+    CaseResult,
+    CaseTable,
+    case_notes,
+    describe_cases,
+    prepare_cases,
+    solve_cases,
+)
 from pipeline.analysis.workers import Workers
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions, shown
-from pipeline.market.changes import number
+from pipeline.io.settings import number
 from pipeline.market.display import summary_html
+from pipeline.market.drivers import (
+    Driver,
+    Value,
+    assumption_drivers,
+    list_drivers,
+    origin_of,
+    read_driver,
+    span_ends,
+)
+from pipeline.market.factory import assumptions_of
 from pipeline.market.model import Market
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.sweep import SENSITIVITY
@@ -28,6 +43,7 @@ if TYPE_CHECKING:
 KIND = "sensitivity"
 NO_EFFECT = 5e-4  # US$/MMBtu: a smaller swing is not drawn
 MOST_BARS = 15
+_MOST_ROWS = 30  # of one table that are moved one by one. More are moved together
 
 Inputs = Iterable[str] | Mapping[str, Sequence[Any] | None]
 
@@ -47,7 +63,6 @@ class Sensitivity(CaseTable):
     """
 
     base: float
-    wordings: tuple[tuple[str, str], ...]  # each row's label as a pattern and a name, for translation
 
     def __repr__(self) -> str:
         return f"Sensitivity({self.subject}: {self.base:.2f} US$/MMBtu, {len(self.table)} inputs)"
@@ -110,15 +125,18 @@ class Sensitivity(CaseTable):
 class _Range:
     """An input's two ends."""
 
-    candidate: Candidate
+    driver: Driver
     low: Value
     high: Value
 
     def cases(self) -> list[Case]:
-        return [((self.candidate.input, self.low),), ((self.candidate.input, self.high),)]
+        return [((self.driver, self.low),), ((self.driver, self.high),)]
+
+    def case_label(self, value: Value) -> Message:
+        return say("input_at", "{input} at {value}", input=self.driver.label, value=self.worded(value))
 
     def worded(self, value: Value) -> str:
-        if self.candidate.input.operation == "scale":
+        if self.driver.operation == "scale":
             return f"{100 * (float(value) - 1):+.3g}%"
         return f"{value:.4g}" if isinstance(value, float) else shown(value)
 
@@ -181,38 +199,51 @@ def sensitivity(
     where = Workers(workers, scheduler)
     assumptions = assumptions_of(market)
     hub = _find_hub(market, hub)
-    dates = market.calendar.dates if period is None else periods_in(str(period), market)
+    dates = market.calendar.dates if period is None else _periods_in(str(period), market)
     if not 0 < number(change, "change") < 1:
         raise InputError(f"The change is {change}. Give a share between 0 and 1, such as 0.1 for 10%.")
 
     if inputs is None:
-        candidates = [*market_candidates(market), *assumption_candidates(market, assumptions, estimation)]
-        ranges = [_around(candidate, change, assumptions) for candidate in candidates]
+        drivers = [*list_drivers(market, _MOST_ROWS), *assumption_drivers(market, estimation)]
+        ranges = [_around(driver, change, assumptions) for driver in drivers if driver.can_scale]
     else:
         ranges = _read_ranges(inputs, change, market, assumptions)
     if not ranges:
         raise InputError("There is no input to move. Name one, such as links.*.tariff_usd_mmbtu.")
     cases: list[Case] = [(), *(case for one in ranges for case in one.cases())]
-    study = prepare_study(market, cases, solver, window, step)
+    settings = market.basis.solve_settings.overridden(solver, window, step)
+    maker = prepare_cases(market, cases, settings)
     for one in ranges if inputs is not None else ():
-        if one.candidate.input.kind == "override":
-            study.market_of(one.cases()[1])  # a slip in a row's name is an error, and not a failed case
-    answers = solve_cases(study, cases, where, first_must_solve=True)
+        if one.driver.kind == "override":
+            maker.market_of(one.cases()[1])  # a slip in a row's name is an error, and not a failed case
+    answers = solve_cases(maker, cases, where, first_must_solve=True)
 
     base, *prices = (_mean_price(answer, hub, dates) for answer in answers)
     table = _ranked(market, assumptions, ranges, base, prices, answers[1:])
-    labels = [f"{one.candidate.label} at {one.worded(end)}" for one in ranges for end in (one.low, one.high)]
+    labels = [one.case_label(end) for one in ranges for end in (one.low, one.high)]
     notes = case_notes(KIND, labels, answers[1:])
-    if inputs is None and is_estimated(market) and not estimation:
-        message = "The assumptions behind the estimates were not moved. Ask for them with --estimation."
+    if inputs is None and market.basis.is_estimated and not estimation:
+        message = say(
+            "estimates_not_moved",
+            "The assumptions behind the estimates were not moved. Ask for them with --estimation.",
+        )
         notes.append(Note(KIND, "info", message))
     first = int(market.calendar.positions(dates[:1])[0])
-    provenance = describe_cases(KIND, market, study, answers)
+    provenance = describe_cases(KIND, market, settings, answers)
     provenance |= {"hub": hub, "span": market.calendar.span(first, len(dates)), "change": float(change)}
-    in_order = [ranges[place].candidate for place in table.index]
-    wordings = tuple((one.pattern, one.shown_name) for one in in_order)
+    provenance["span_ends"] = [market.calendar.label(first), market.calendar.label(first + len(dates) - 1)]
+    provenance["labels"] = [ranges[place].driver.label.record() for place in table.index]
     table = table.reset_index(drop=True)
-    return Sensitivity(table, SENSITIVITY, (*notes, *market.notes), provenance, base, wordings)
+    return Sensitivity(table, SENSITIVITY, (*notes, *market.notes), provenance, base)
+
+
+def _periods_in(span: str, market: Market) -> np.ndarray:
+    """Give the dates of the market's periods that lie in a span."""
+    calendar = market.calendar
+    periods = calendar.periods_between(*span_ends(span, "period"))
+    if not periods:
+        raise InputError(f"The period {span} is not within {calendar.span(0, calendar.periods)}. Choose one.")
+    return calendar.dates[periods.start : periods.stop]
 
 
 def _find_hub(market: Market, hub: str | None) -> str | None:
@@ -224,13 +255,13 @@ def _find_hub(market: Market, hub: str | None) -> str | None:
     raise InputError(f"The market has no hub '{hub}'. {suggest(str(hub), market.hubs.names)}")
 
 
-def _around(candidate: Candidate, change: float, assumptions: Assumptions) -> _Range:
+def _around(driver: Driver, change: float, assumptions: Assumptions) -> _Range:
     """Lower and raise an input by a share. An assumed number stays within its allowed range."""
-    if candidate.input.kind != "number":
-        return _Range(candidate, 1 - change, 1 + change)
-    row = assumptions.numbers.loc[candidate.input.name]
+    if driver.kind != "number":
+        return _Range(driver, 1 - change, 1 + change)
+    row = assumptions.numbers.loc[driver.name]
     low, high = sorted(row["value"] * factor for factor in (1 - change, 1 + change))
-    return _Range(candidate, float(np.fmax(low, row["minimum"])), float(np.fmin(high, row["maximum"])))
+    return _Range(driver, float(np.fmax(low, row["minimum"])), float(np.fmin(high, row["maximum"])))
 
 
 def _read_ranges(inputs: Inputs, change: float, market: Market, assumptions: Assumptions) -> list[_Range]:
@@ -238,18 +269,18 @@ def _read_ranges(inputs: Inputs, change: float, market: Market, assumptions: Ass
         inputs = [inputs]
     ranges = []
     for key, ends in (inputs if isinstance(inputs, Mapping) else dict.fromkeys(inputs)).items():
-        found = read_input(key, "set", market, assumptions)
+        found = read_driver(key, "set", market, assumptions)
         if ends is None and found.kind != "setting":
-            moved = found if found.kind == "number" else read_input(key, "scale", market, assumptions)
-            ranges.append(_around(Candidate(moved), change, assumptions))
+            moved = found if found.kind == "number" else read_driver(key, "scale", market, assumptions)
+            ranges.append(_around(moved, change, assumptions))
         elif ends is None or isinstance(ends, str) or np.size(ends) != 2:
             raise InputError(f"{key}: give it two values, the low one and the high one.")
         else:
-            ranges.append(_Range(Candidate(found), *map(found.read, ends)))
+            ranges.append(_Range(found, *map(found.read, ends)))
     return ranges
 
 
-def _mean_price(answer: Answer, hub: str | None, dates: np.ndarray) -> float:
+def _mean_price(answer: CaseResult, hub: str | None, dates: np.ndarray) -> float:
     if answer.figures is None:
         return np.nan
     prices = answer.figures[(answer.figures["kind"] == "hub") & answer.figures["period"].isin(dates)]
@@ -264,7 +295,7 @@ def _ranked(
     ranges: Sequence[_Range],
     base: float,
     prices: Sequence[float],
-    answers: Sequence[Answer],
+    answers: Sequence[CaseResult],
 ) -> pd.DataFrame:
     """Give a row for each input, indexed by its place in `ranges`.
 
@@ -274,12 +305,12 @@ def _ranked(
     for place, one in enumerate(ranges):
         ends = slice(2 * place, 2 * place + 2)
         low, high = prices[ends]
-        origin = origin_of(one.candidate.input, market, assumptions)
+        origin = origin_of(one.driver, market, assumptions)
         rows.append(
             {
                 "scenario": market.basis.scenario,
-                "input": one.candidate.input.key,
-                "label": one.candidate.label,
+                "input": one.driver.key,
+                "label": str(one.driver.label),
                 "origin": origin,
                 "assumed": origin == "assumed",
                 "low": one.worded(one.low),

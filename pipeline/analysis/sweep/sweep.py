@@ -9,15 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.recipe import assumptions_of
-from pipeline.analysis.sweep.cases import Answer, Case, prepare_study, solve_cases
-from pipeline.analysis.sweep.inputs import Input, Value, read_input
-from pipeline.analysis.sweep.outcome import CaseTable, case_notes, describe_cases
+from pipeline.analysis.sweep.cases import (
+    Case,
+    CaseResult,
+    CaseTable,
+    case_notes,
+    describe_cases,
+    prepare_cases,
+    solve_cases,
+)
 from pipeline.analysis.workers import Workers
 from pipeline.errors import InputError
 from pipeline.io.assumptions import shown
 from pipeline.market.display import summary_html
+from pipeline.market.drivers import Driver, Value, read_driver
+from pipeline.market.factory import assumptions_of
 from pipeline.market.model import Market
+from pipeline.messages import say
 from pipeline.names import counted, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Column, Schema
@@ -125,8 +133,8 @@ def sweep(
         Any market. To sweep an assumption or a setting, it must come from `load_market`.
     set, scale, shift
         For each input, the values to set it to, to multiply it by, or to add to it. An input is a column
-        of some rows ("links.NTS-TAG.tariff_usd_mmbtu", "sources.kind:lng.capacity_mcmd@2027"), an
-        assumption ("elasticity_scale") or a scenario's setting ("inflows").
+        of some rows ("links.A-B.tariff_usd_mmbtu", "sources.kind:lng.capacity_mcmd@2027"), an
+        assumption ("elasticity_scale") or a scenario's setting ("horizon").
     solver, window, step
         As in `solve`. By default, those of the market's scenario.
     workers
@@ -156,37 +164,37 @@ def sweep(
     where = Workers(workers, scheduler)
     inputs, values = _read_request(market, {"set": set, "scale": scale, "shift": shift})
     cases: list[Case] = [tuple(zip(inputs, chosen, strict=True)) for chosen in product(*values)]
-    study = prepare_study(market, cases, solver, window, step)
-    answers = solve_cases(study, cases, where)
+    settings = market.basis.solve_settings.overridden(solver, window, step)
+    answers = solve_cases(prepare_cases(market, cases, settings), cases, where)
 
     schema = _schema(inputs, values)
     table = pd.concat(_rows(market.basis.scenario, cases, answers), ignore_index=True)
     table = table.reindex(columns=schema.names).astype({"period": "datetime64[s]", "message": "str"})
     for column in schema.columns[2 : 2 + len(inputs)]:
         table[column.name] = table[column.name].astype("float64" if column.kind == "number" else "str")
-    labels = [", ".join(f"{change.heading} = {shown(value)}" for change, value in case) for case in cases]
+    labels = [", ".join(f"{driver.heading} = {shown(value)}" for driver, value in case) for case in cases]
     notes = [*case_notes(KIND, labels, answers), *_idle_inputs(inputs, cases, answers), *market.notes]
-    provenance = describe_cases(KIND, market, study, answers)
-    provenance["swept"] = {change.heading: list(own) for change, own in zip(inputs, values, strict=True)}
-    return Sweep(table, schema, tuple(notes), provenance, tuple(change.heading for change in inputs))
+    provenance = describe_cases(KIND, market, settings, answers)
+    provenance["swept"] = {driver.heading: list(own) for driver, own in zip(inputs, values, strict=True)}
+    return Sweep(table, schema, tuple(notes), provenance, tuple(driver.heading for driver in inputs))
 
 
 def _read_request(
     market: Market, request: Mapping[str, Values | None]
-) -> tuple[list[Input], list[list[Value]]]:
+) -> tuple[list[Driver], list[list[Value]]]:
     assumptions = assumptions_of(market)
     inputs, values = [], []
     for operation, lists in request.items():
         if lists is not None and not isinstance(lists, Mapping):
             raise InputError(f"`{operation}` takes a list of values for each input: {{'name': [1, 2]}}.")
         for key, given in (lists or {}).items():
-            change = read_input(key, operation, market, assumptions)
+            driver = read_driver(key, operation, market, assumptions)
             if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
                 raise InputError(f"{key}: {given!r} is not a list of values. Write one such as [1, 2, 3].")
-            own = [change.read(value) for value in given]
+            own = [driver.read(value) for value in given]
             if not own or len(dict.fromkeys(own)) < len(own):
                 raise InputError(f"{key}: give at least one value, and each value once.")
-            inputs.append(change)
+            inputs.append(driver)
             values.append(own)
     if not inputs:
         raise InputError("A sweep needs an input and its values. Give them with set, scale or shift.")
@@ -195,35 +203,41 @@ def _read_request(
     return inputs, values
 
 
-def _schema(inputs: Sequence[Input], values: Sequence[Sequence[Value]]) -> Schema:
+def _schema(inputs: Sequence[Driver], values: Sequence[Sequence[Value]]) -> Schema:
     """Put a column for each swept input after `scenario` and `case`."""
     swept = []
-    for change, own in zip(inputs, values, strict=True):
+    for driver, own in zip(inputs, values, strict=True):
         is_text = any(isinstance(value, str) for value in own)
-        swept.append(Column(change.heading, "text" if is_text else "number", "The swept value."))
+        swept.append(Column(driver.heading, "text" if is_text else "number", "The swept value."))
     return replace(SWEEP, columns=(*SWEEP.columns[:2], *swept, *SWEEP.columns[2:]))
 
 
-def _rows(scenario: str, cases: Sequence[Case], answers: Sequence[Answer]) -> Iterator[pd.DataFrame]:
+def _rows(scenario: str, cases: Sequence[Case], answers: Sequence[CaseResult]) -> Iterator[pd.DataFrame]:
     for place, (case, answer) in enumerate(zip(cases, answers, strict=True)):
         figures = pd.DataFrame({"message": [answer.message]}) if answer.figures is None else answer.figures
-        swept = {change.heading: pd.Series(value, figures.index, object) for change, value in case}
+        swept = {driver.heading: pd.Series(value, figures.index, object) for driver, value in case}
         yield figures.assign(scenario=scenario, case=place, residual=answer.residual, **swept)
 
 
-def _idle_inputs(inputs: Sequence[Input], cases: Sequence[Case], answers: Sequence[Answer]) -> Iterator[Note]:
+def _idle_inputs(
+    inputs: Sequence[Driver], cases: Sequence[Case], answers: Sequence[CaseResult]
+) -> Iterator[Note]:
     """Warn of each input whose values all give the same result, whatever the other inputs are."""
-    for place, change in enumerate(inputs):
-        groups: dict[tuple[Value, ...], list[Answer]] = {}
+    for place, driver in enumerate(inputs):
+        groups: dict[tuple[Value, ...], list[CaseResult]] = {}
         for case, answer in zip(cases, answers, strict=True):
             others = tuple(value for other, (_, value) in enumerate(case) if other != place)
             groups.setdefault(others, []).append(answer)
         if len(groups) < len(cases) and all(_agree(group) for group in groups.values()):
-            message = f"{change.heading} changes no price and no flow, over the values that were swept."
+            message = say(
+                "idle_input",
+                "{input} changes no price and no flow, over the values that were swept.",
+                input=driver.heading,
+            )
             yield Note(KIND, "warning", message, effect=0.1)
 
 
-def _agree(answers: Sequence[Answer]) -> bool:
+def _agree(answers: Sequence[CaseResult]) -> bool:
     tables = [answer.figures[list(FIGURES)] for answer in answers if answer.figures is not None]
     return len(tables) == len(answers) and all(
         table.shape == tables[0].shape and np.allclose(table, tables[0], atol=1e-6, equal_nan=True)

@@ -104,13 +104,13 @@ def _fault(answer: object) -> str:
 def _gather(
     client: Client, work: Callable[[Any, Any], Any], shared: Any, tasks: Iterator[Any]
 ) -> Iterator[tuple[Any, Any]]:
-    staff = _Staff(client)
+    workers = _ClusterWorkers(client)
     # A task and not scattered data, so that the scheduler can make it again when its worker is lost.
     job = client.submit(pickle.loads, pickle.dumps((work, shared)), pure=False)
     running: dict[Future, Any] = {}
     while True:
         # Few enough that answers never pile up, and enough that no worker idles and a cluster may grow.
-        wanted = 3 * staff.threads() + 4
+        wanted = 3 * workers.threads() + 4
         for task in islice(tasks, max(wanted - len(running), 0)):
             running[client.submit(_run_task, job, pickle.dumps(task), identity.IDENTITY, pure=False)] = task
         if not running:
@@ -121,18 +121,18 @@ def _gather(
         except TimeoutError:
             continue
         if any(future.status == "error" for future in done):
-            staff.look()  # a worker that joined since the last look may be the cause
+            workers.look()  # a worker that joined since the last look may be the cause
         for future, answer in zip(done, client.gather(done), strict=True):
             yield running.pop(future), answer
 
 
-class _Staff:
+class _ClusterWorkers:
     """The cluster's workers. Each is checked when it is first seen."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
         self._threads: dict[str, int] = {}
-        self._looked_at = self._staffed_at = time.monotonic()
+        self._looked_at = self._had_workers_at = time.monotonic()
         self._has_warned = False
         self.look()
 
@@ -147,9 +147,9 @@ class _Staff:
         self._threads = present
         self._looked_at = time.monotonic()
         if present:
-            self._staffed_at = self._looked_at
+            self._had_workers_at = self._looked_at
             self._has_warned = False
-        elif self._looked_at - self._staffed_at > _PATIENCE_SECONDS:
+        elif self._looked_at - self._had_workers_at > _PATIENCE_SECONDS:
             raise GasmarketError(
                 "The cluster has had no worker for five minutes. Start some with `dask worker`."
             )

@@ -2,9 +2,7 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
-from pipeline.io.code import source_version
-
-_WORK = ("pipeline.analysis.ensemble.plan", "pipeline.analysis.sweep.cases")  # what workers run
+from pipeline.io.code import source_hash
 
 
 def _release() -> str:
@@ -14,4 +12,4 @@ def _release() -> str:
         return "unreleased"
 
 
-IDENTITY = f"{_release()} (code {source_version(*_WORK)[:12]})"
+IDENTITY = f"{_release()} (code {source_hash()[:12]})"

@@ -4,16 +4,17 @@ import pandas as pd
 
 from pipeline.brazil.estimate.prices import last_month
 from pipeline.brazil.stage import Tables
-from pipeline.names import counted
+from pipeline.messages import Message, say, say_count
 from pipeline.schemas.notes import DATA_AGE, Note
 
+_IMPORTS = (say("anp_imports", "ANP's imports"), say("carried_imports", "imports"))
 # For the kinds of `market_history` that outlast the flows: their source, and what it carries.
 _NATIONAL = {
-    "domestic": ("ANP's available gas", "domestic supply"),
-    "lng": ("ANP's imports", "imports"),
-    "import": ("ANP's imports", "imports"),
-    "ldc": ("ANP's sales", "distributors' demand"),
-    "price": ("ANP's prices", "prices"),
+    "domestic": (say("anp_available_gas", "ANP's available gas"), say("carried_supply", "domestic supply")),
+    "lng": _IMPORTS,
+    "import": _IMPORTS,
+    "ldc": (say("anp_sales", "ANP's sales"), say("carried_demand", "distributors' demand")),
+    "price": (say("anp_prices", "ANP's prices"), say("carried_prices", "prices")),
 }
 
 
@@ -25,42 +26,67 @@ def data_age(tables: Tables, start: pd.Timestamp, world_prices: str) -> list[Not
     ends = used.groupby("kind")["month"].max()
     carried = dict(words for kind, words in _NATIONAL.items() if ends.get(kind, flows_end) > flows_end)
 
-    sources = {"ANP's flows": flows_end}
+    sources = {say("anp_flows", "ANP's flows"): flows_end}
     for kind, (source, _) in _NATIONAL.items():
         if source in carried or kind == "price":
             sources[source] = ends.get(kind, sources.get(source))
     indices = tables["price_indices"]
-    sources["world prices"] = (indices[~indices["later"]] if world_prices == "held" else indices)[
-        "month"
-    ].max()
+    followed = indices[~indices["later"]] if world_prices == "held" else indices
+    sources[say("world_price_series", "world prices")] = followed["month"].max()
     reservoirs = tables["hydrology"]["month"]
-    sources["ONS's reservoirs"] = reservoirs[reservoirs < start].max()
-    ages = ", ".join(f"{source} {_aged(end, start)}" for source, end in sources.items() if pd.notna(end))
+    sources[say("ons_reservoirs", "ONS's reservoirs")] = reservoirs[reservoirs < start].max()
 
-    messages = []
+    ages = say(
+        "data_ends",
+        "The market starts in {start}. The data used end in: {ends}.",
+        start=start,
+        ends=[_aged(source, end, start) for source, end in sources.items() if pd.notna(end)],
+    )
+    messages = [_after_the_flows(history, flows_end, start, list(carried.values())), ages]
+    return [Note("market", "info", message, topic=DATA_AGE) for message in messages if message]
+
+
+def _after_the_flows(
+    history: pd.DataFrame, flows_end: pd.Timestamp, start: pd.Timestamp, carried: list[Message]
+) -> Message | None:
     if carried:
-        messages.append(
-            f"Pipeline flows end in {flows_end:%Y-%m}. National series carry these forward from there: "
-            f"{', '.join(carried.values())}. Their split among facilities and hubs is an estimate."
+        return say(
+            "flows_carried_forward",
+            "Pipeline flows end in {end}. National series carry these forward from there: {carried}. "
+            "Their split among facilities and hubs is an estimate.",
+            end=flows_end,
+            carried=carried,
         )
-    elif _months_between(flows_end, start) > 1:
-        messages.append(
-            f"Pipeline flows end in {flows_end:%Y-%m}, and no national series runs later, so supply and "
-            "demand stay at their levels of then."
+    if _months_between(flows_end, start) > 1:
+        return say(
+            "flows_not_carried",
+            "Pipeline flows end in {end}, and no national series runs later, so supply and demand stay at "
+            "their levels of then.",
+            end=flows_end,
         )
-    elif (latest := history.loc[history["basis"] == "carried", "month"].max()) > start:
-        messages.append(
-            f"Pipeline flows end in {flows_end:%Y-%m}, while national series run to {latest:%Y-%m}. "
-            "The scenario `outlook` carries the market forward by them, to this month."
+    if (latest := history.loc[history["basis"] == "carried", "month"].max()) > start:
+        return say(
+            "later_series_unused",
+            "Pipeline flows end in {end}, while national series run to {latest}. The scenario `outlook` "
+            "carries the market forward by them, to this month.",
+            end=flows_end,
+            latest=latest,
         )
-    messages.append(f"The market starts in {start:%Y-%m}. The data used end in: {ages}.")
-    return [Note("market", "info", message, topic=DATA_AGE) for message in messages]
+    return None
 
 
 def _months_between(earlier: pd.Timestamp, later: pd.Timestamp) -> int:
     return int(12 * (later.year - earlier.year) + later.month - earlier.month)
 
 
-def _aged(end: pd.Timestamp, start: pd.Timestamp) -> str:
-    age = _months_between(end, start)
-    return f"{end:%Y-%m} ({counted(age, 'month')} old)" if age > 0 else f"{end:%Y-%m}"
+def _aged(source: Message, end: pd.Timestamp, start: pd.Timestamp) -> Message:
+    if (age := _months_between(end, start)) <= 0:
+        return say("source_ends", "{source} {end}", source=source, end=end)
+    return say_count(
+        "source_ended",
+        "{source} {end} ({count:,} month old)",
+        "{source} {end} ({count:,} months old)",
+        age,
+        source=source,
+        end=end,
+    )

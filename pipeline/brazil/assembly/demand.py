@@ -4,27 +4,31 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.assembly.reference import Reference, by_hub_name
-from pipeline.brazil.estimate.levels import of_kind, shares
+from pipeline.brazil.estimate.market_history import of_kind, shares
 from pipeline.brazil.estimate.refineries import synthesise
 from pipeline.brazil.network.history import base_year, by_month
 from pipeline.brazil.network.tariffs import Fees
+from pipeline.brazil.settings import BrazilSettings
 from pipeline.brazil.stage import Tables
 from pipeline.io.assumptions import Assumptions
-from pipeline.market.scenario import Scenario
 
 UNACCOUNTED = "Unaccounted gas"
 _LEAST_PRICE = 0.1  # some curves have a pole at a price of zero
 
 
 def inelastic(
-    tables: Tables, assumptions: Assumptions, scenario: Scenario, reference: Reference, burn: pd.DataFrame
+    tables: Tables,
+    assumptions: Assumptions,
+    settings: BrazilSettings,
+    reference: Reference,
+    burn: pd.DataFrame,
 ) -> pd.DataFrame:
     """List thermal plants, refineries and other large users, each with the `hub` and `state` of its exit.
 
     `burn` is the plants' demand, as months by plants.
     """
     plants = tables["thermal_plants"].rename(columns={"plant": "name", "level_mcmd": "demand_mcmd"})
-    refineries = synthesise(tables["network_points"], assumptions, scenario.refineries, scenario.seed)
+    refineries = synthesise(tables["network_points"], assumptions, settings.refineries, settings.seed)
     refineries = pd.DataFrame(refineries).rename(columns={"refinery": "name"})
     others = by_month(tables["agent_flows"], "other", ["agent", "hub", "state"])
     others = others.loc[base_year(others.index)].mean().rename_axis(["name", "hub", "state"])
@@ -71,7 +75,7 @@ def _dated(demand: pd.DataFrame) -> pd.DataFrame:
 
 
 def elastic(
-    tables: Tables, assumptions: Assumptions, scenario: Scenario, reference: Reference
+    tables: Tables, assumptions: Assumptions, settings: BrazilSettings, reference: Reference
 ) -> pd.DataFrame:
     """Draw a curve for each distributor at each of its hubs, through its reference demand and price.
 
@@ -88,11 +92,11 @@ def elastic(
     response = -gates["elasticity"].to_numpy() * assumptions.number("elasticity_scale")
     level = tables["ldc_seasons"].groupby(["ldc", "hub"])["demand_mcmd"].mean()[places].to_numpy()
 
-    usual = curve_through(scenario.demand_form, quantity[0], price[0], response, level)
+    usual = curve_through(settings.demand_form, quantity[0], price[0], response, level)
     defaults = gates[["name", "hub", "state"]].assign(
-        kind="ldc", owner=gates["ldc"], form=scenario.demand_form, **usual
+        kind="ldc", owner=gates["ldc"], form=settings.demand_form, **usual
     )
-    monthly = curve_through(scenario.demand_form, quantity, price, response, level)
+    monthly = curve_through(settings.demand_form, quantity, price, response, level)
     dated = pd.DataFrame(
         {"name": np.tile(gates["name"], len(demand)), "period": demand.index.repeat(len(gates))}
     )

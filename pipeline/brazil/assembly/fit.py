@@ -5,21 +5,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.assembly.estimated import from_estimates
-from pipeline.brazil.assembly.market import MARKET_INPUTS
-from pipeline.brazil.estimate.levels import of_kind, wide
+from pipeline.brazil.assembly.market import MARKET_INPUTS, from_estimates
+from pipeline.brazil.estimate.market_history import of_kind, wide
 from pipeline.brazil.estimate.supply import facilities_of
-from pipeline.brazil.network.history import base_year, span
+from pipeline.brazil.network.history import base_year
 from pipeline.brazil.schemas.network import SOURCE_KINDS
+from pipeline.brazil.settings import BrazilSettings
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
-from pipeline.equilibrium.calibration.fit import fit_errors, fit_table
+from pipeline.equilibrium.calibration.fitting import fit_errors, fit_table
 from pipeline.equilibrium.engine import solve
-from pipeline.equilibrium.outcome import Outcome
+from pipeline.equilibrium.window import Outcome
 from pipeline.errors import GasmarketError
 from pipeline.io.assumptions import Assumptions
-from pipeline.market.build import make_market
-from pipeline.market.model import Market
+from pipeline.market.model import Market, make_market
 from pipeline.market.scenario import Scenario
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.calibration import CALIBRATION
 
@@ -28,8 +28,10 @@ def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Solve the base year with each month's own calibration. This shows the fit, and is no test."""
     metered = base_year(tables["agent_flows"]["month"])
     months = pd.date_range(metered[0], metered[-1], freq="MS")
-    settings = {"start": months[0].date(), "horizon": len(months), "world_prices": "observed"}
-    scenario = Scenario(CALIBRATION.name, Path(CALIBRATION.name), "", refineries="observed", **settings)
+    settings = BrazilSettings(
+        start=months[0].date(), horizon=len(months), world_prices="observed", refineries="observed"
+    )
+    scenario = Scenario(CALIBRATION.name, Path(CALIBRATION.name), "", settings)
     whole = facilities_of(tables["supply_sources"]).reset_index()
     whole = whole.assign(source=whole["facility"], share=1.0)  # fields change owners, not prices
     inputs = {**tables, "supply_sources": whole, "hydrology": tables["hydrology"][:0]}  # the burn is known
@@ -37,7 +39,11 @@ def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:
         market = make_market(*from_estimates(inputs, assumptions, scenario)[:2])
         outcome = solve(market).outcome
     except GasmarketError as error:
-        message = f"The base year has no equilibrium, so the calibration's fit is unknown. {error}"
+        message = say(
+            "base_year_unsolved",
+            "The base year has no equilibrium, so the calibration's fit is unknown. {cause}",
+            cause=error,
+        )
         return shaped(pd.DataFrame(), CALIBRATION), [Note(CALIBRATION.name, "warning", message, 0.1)]
 
     history = wide(tables["market_history"].query("basis != 'filled'")).reindex(metered)
@@ -48,9 +54,24 @@ def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:
         "demand": of_kind(history, "ldc").T.groupby("hub").sum(min_count=1).T,
     }
     fit = shaped(fit_table(observed, _as_metered(market, outcome)), CALIBRATION)
-    errors = ", ".join(f"{row.kind} {row.mean_error:.2f} {row.unit}" for row in fit_errors(fit).itertuples())
-    message = f"Calibrated to each month of {span(metered)}, the market misses it on average by: {errors}."
+    errors = [_mean_error(row.kind, row.mean_error) for row in fit_errors(fit).itertuples()]
+    message = say(
+        "base_year_fit",
+        "Calibrated to each month from {first} to {last}, the market misses it on average by: {errors}.",
+        first=metered[0],
+        last=metered[-1],
+        errors=errors,
+    )
     return fit, [Note(CALIBRATION.name, "info", message)]
+
+
+def _mean_error(kind: str, error: float) -> Message:
+    return {
+        "price": say("price_missed_by", "price {error:.2f} US$/MMBtu", error=error),
+        "supply": say("supply_missed_by", "supply {error:.2f} million m³/day", error=error),
+        "flow": say("flow_missed_by", "flow {error:.2f} million m³/day", error=error),
+        "demand": say("demand_missed_by", "demand {error:.2f} million m³/day", error=error),
+    }[kind]
 
 
 def _as_metered(market: Market, outcome: Outcome) -> dict[str, pd.DataFrame]:

@@ -1,23 +1,26 @@
-"""Assembling a scenario's Market from the estimates, or from a market folder."""
+"""The tables of a market that is built from the estimates."""
 
-from dataclasses import replace
-from pathlib import Path
+from datetime import date
 
-from pipeline.brazil.assembly.estimated import Draft, from_estimates
-from pipeline.brazil.rainfall import with_scenario_inflows
+import pandas as pd
+
+from pipeline.brazil.assembly import demand, presentation, supply
+from pipeline.brazil.assembly.data_age import data_age
+from pipeline.brazil.assembly.reference import reference_case
+from pipeline.brazil.assembly.world_prices import scenario_brent, world_prices
+from pipeline.brazil.estimate.prices import last_month
+from pipeline.brazil.estimate.thermal import thermal_demand
+from pipeline.brazil.network.balance import fuel_consumers
+from pipeline.brazil.network.service import with_service_dates
+from pipeline.brazil.network.tariffs import Fees
+from pipeline.brazil.network.zones import split_into_zones
+from pipeline.brazil.settings import BrazilScenario
 from pipeline.brazil.stage import Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
-from pipeline.io.read import read_table
-from pipeline.market.build import make_market
-from pipeline.market.folder import read_market
-from pipeline.market.model import Market
-from pipeline.market.overrides import apply_scenario
-from pipeline.market.resample import resample
-from pipeline.market.scenario import Scenario
-from pipeline.names import normalize_name
-from pipeline.schemas.notes import NOTES, Note, notes_in
-from pipeline.schemas.validate import validate
+from pipeline.market.factory import Draft
+
+_LAST_YEAR = 2260  # as far as every reader of the tables can count
 
 MARKET_INPUTS = (
     "agent_flows",
@@ -38,69 +41,99 @@ MARKET_INPUTS = (
     "supply_sources",
     "market_history",
 )
-UNMETERED = " unmetered"  # in a market of version 0.1, ends the name of the source for a hub's missing gas
-FOLDER_NOTES = "context/notes.csv"  # what a snapshot says of the data behind it
-SHARED_FILES = ("estimation", "network", "calibration")  # the assumptions that the stages read
 
 
-def build_market(tables: Tables, assumptions: Assumptions, scenario: Scenario) -> tuple[Market, list[Note]]:
-    """Build the market that a scenario describes. `tables` is not read when the scenario names a folder."""
-    given = read_market(scenario.market) if scenario.market else None
-    if given and scenario.market:
-        settings, frames, notes = _shortened(given, scenario)
-        notes += _folder_notes(scenario.market)
-    else:
-        own = in_force(assumptions, scenario)
-        settings, frames, notes = from_estimates(tables, own, scenario)
-        notes += own.notes[len(assumptions.notes) :]
-    if scenario.description:
-        settings["description"] = scenario.description
-    if scenario.discount_rate is not None:
-        settings["discount_rate"] = scenario.discount_rate
-    origin = f"The market of {scenario.path}"
-    market = make_market(settings, frames, origin)
-    if given and scenario.inflows is not None:
-        market, remarks = with_scenario_inflows(market, scenario, assumptions)
-        notes += remarks
-    if scenario.additions or scenario.overrides:
-        frames, remarks = apply_scenario(market, scenario)
-        market = make_market(settings, frames, origin)
-        notes += remarks
-    if scenario.frequency:
-        market = resample(market, scenario.frequency, str(scenario.path))
-    return replace(market, inputs=given.inputs if given else {}), [*scenario.notes, *notes, *market.notes]
+def from_estimates(tables: Tables, assumptions: Assumptions, scenario: BrazilScenario) -> Draft:
+    """Draft the market of a scenario's settings, before its additions and overrides."""
+    _check_refineries(assumptions, scenario)
+    if scenario.settings.network == "zones" and scenario.settings.refineries is None:
+        scenario = scenario.with_values(refineries="observed")  # a synthetic one may be in the wrong zone
+    chosen = scenario.settings
+    months = _horizon(chosen.start or last_month(tables) + pd.offsets.MonthBegin(), assumptions, scenario)
+    indices, price_note = world_prices(tables["price_indices"], months, chosen.world_prices)
 
+    # The curves are drawn for the expected weather, so that a scenario's own moves prices along them.
+    burn, rainfall_notes = thermal_demand(tables, assumptions, months, chosen.thermal_profile, chosen.inflows)
+    as_expected = chosen.thermal_profile == "observed" and chosen.inflows is None
+    expected = burn if as_expected else thermal_demand(tables, assumptions, months)[0]
+    reference = reference_case(tables, assumptions, scenario_brent(indices, months, assumptions), expected)
+    expected = demand.burn_at_reference(expected, tables["thermal_plants"], reference)
+    burn = expected if as_expected else burn
 
-def in_force(assumptions: Assumptions, scenario: Scenario) -> Assumptions:
-    """Give the assumptions with a scenario's own on top. Those behind the shared estimates cannot differ."""
-    files = assumptions.numbers["file"]
-    shared = {normalize_name(name): file for name, file in files[files.isin(SHARED_FILES)].items()}
-    if refused := [name for name in scenario.assumptions if normalize_name(name) in shared]:
-        homes = dict.fromkeys(f"assumptions/{shared[normalize_name(name)]}.csv" for name in refused)
-        raise InputError(
-            f"{scenario.path}: {', '.join(refused)} shapes the estimates, which all scenarios share. "
-            f"Change it in {' and '.join(homes)} (`gasmarket init` makes a copy), or use [[override]]."
-        )
-    return assumptions.with_numbers(scenario.assumptions, f"assumed in {scenario.path.name}")
-
-
-def _shortened(market: Market, scenario: Scenario) -> Draft:
-    """Cut a folder's market to the scenario's horizon."""
-    calendar = market.calendar
-    if (periods := scenario.horizon or calendar.periods) > calendar.periods:
-        raise InputError(
-            f"{scenario.path}: `horizon` passes its market's {calendar.periods} periods. Lower it."
-        )
+    fixed = demand.inelastic(tables, assumptions, chosen, reference, burn)
+    curves = demand.elastic(tables, assumptions, chosen, reference)
+    sources = supply.sources(tables, assumptions, reference, expected.sum(axis=1) - burn.sum(axis=1))
+    at_hubs = [fuel_consumers(tables, assumptions), demand.unaccounted_gas(reference)]
+    links = pd.DataFrame(tables["network_links"]).rename(columns={"link": "name"})
     frames = {
-        name: frame[~(frame["period"] > calendar.dates[periods - 1])] if "period" in frame else frame
-        for name, frame in market.frames().items()
+        "hubs": pd.DataFrame({"name": assumptions.table("hub_fees")["hub"]}),
+        "links": links[["name", "origin", "destination", "capacity_mcmd", "tariff_usd_mmbtu"]],
+        "points": _points(reference.facilities, pd.concat([fixed, curves]), Fees(tables)),
+        "sources": with_service_dates(sources, tables, months),
+        "inelastic": pd.concat([_at_exits(fixed), *at_hubs]),
+        "elastic": _at_exits(curves),
+        "indices": indices,
+        "labels": presentation.labels(curves),
     }
-    return market.settings() | {"periods": periods}, frames, list(market.notes)
+    currency, currency_note = presentation.currency_settings(tables, assumptions, months[0])
+    settings = {
+        "start": f"{months[0]:%Y-%m}",
+        "periods": len(months),
+        "shortage_usd_mmbtu": assumptions.number("shortage_usd_mmbtu"),
+    }
+    notes = [*data_age(tables, months[0], chosen.world_prices), price_note, *rainfall_notes, currency_note]
+    if chosen.network == "zones":
+        frames, zone_notes = split_into_zones(frames, tables, assumptions)
+        notes += zone_notes
+    return settings | currency, frames, notes
 
 
-def _folder_notes(market: Path) -> list[Note]:
-    """Read the notes that a market folder brings with it, if it has any."""
-    file = (market.parent if market.is_file() else market) / FOLDER_NOTES
-    if not file.is_file():
-        return []
-    return notes_in(validate(read_table(file, NOTES), NOTES, str(file)))
+def _horizon(start: date, assumptions: Assumptions, scenario: BrazilScenario) -> pd.DatetimeIndex:
+    count = scenario.settings.horizon or int(assumptions.number("horizon_months"))
+    if count > (most := 12 * (_LAST_YEAR - start.year)):
+        raise InputError(
+            f"{scenario.path}: `horizon` is {count:,} months from {start:%Y-%m}. Give {most:,} at most."
+        )
+    return pd.date_range(start, periods=count, freq="MS", unit="s")
+
+
+def _check_refineries(assumptions: Assumptions, scenario: BrazilScenario) -> None:
+    most = assumptions.numbers.at["refinery_count", "maximum"]
+    if isinstance(scenario.settings.refineries, int) and scenario.settings.refineries > most:
+        raise InputError(
+            f"{scenario.path}: `refineries` is {scenario.settings.refineries:,}. Give {most:,.0f} at most."
+        )
+
+
+def _exit_names(consumers: pd.DataFrame) -> pd.Series:
+    return consumers["hub"].astype("str") + " exit " + consumers["state"].fillna("other").astype("str")
+
+
+def _at_exits(consumers: pd.DataFrame) -> pd.DataFrame:
+    return consumers.assign(at=_exit_names(consumers)).drop(columns=["hub", "state"])
+
+
+def _points(facilities: pd.DataFrame, consumers: pd.DataFrame, fees: Fees) -> pd.DataFrame:
+    """Give an entry for each facility, and an exit for each state on each hub."""
+    entries = facilities.assign(
+        name=facilities.index,
+        kind="entry",
+        capacity_mcmd=facilities["entry_mcmd"],
+        tariff_usd_mmbtu=list(map(fees.entry, facilities["hub"], facilities.index)),
+    )
+    exits = consumers[["hub", "state"]].dropna(subset="hub").drop_duplicates()
+    exits = exits.assign(
+        name=_exit_names(exits),
+        kind="exit",
+        tariff_usd_mmbtu=list(map(fees.exit, exits["hub"], exits["state"])),
+    )
+    points = pd.concat([entries, exits.sort_values("name")], ignore_index=True)
+    return points[["name", "hub", "kind", "capacity_mcmd", "tariff_usd_mmbtu"]]
+
+
+def build_market(tables: Tables, assumptions: Assumptions, scenario: BrazilScenario) -> tuple:  # TRANSITION
+    """Build a market."""  # TRANSITION: Brazil(assumptions, tables).build(scenario)
+    from pipeline.brazil.factory import Brazil  # TRANSITION
+
+    market = Brazil(assumptions, tables).build(scenario)  # TRANSITION
+    return market, list(market.notes)  # TRANSITION

@@ -10,16 +10,24 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.assembly.world_prices import contract_brent
-from pipeline.brazil.estimate.carry import facility_levels
-from pipeline.brazil.estimate.levels import ELEMENT, by_hub, extended, names, of_kind, shares, wide
-from pipeline.brazil.estimate.market_history import linked_pairs
+from pipeline.brazil.estimate.market_history import (
+    ELEMENT,
+    by_hub,
+    extended,
+    facility_levels,
+    linked_pairs,
+    names,
+    of_kind,
+    shares,
+    wide,
+)
 from pipeline.brazil.estimate.prices import last_month, published
 from pipeline.brazil.estimate.supply import boil_off, facilities_of, in_service
 from pipeline.brazil.network.balance import hub_fuel
 from pipeline.brazil.network.history import YEAR
 from pipeline.brazil.network.tariffs import Fees
 from pipeline.brazil.stage import Tables
-from pipeline.equilibrium.calibration.hub_prices import Links, fit_hub_prices
+from pipeline.equilibrium.calibration.fitting import Links, fit_hub_prices
 from pipeline.io.assumptions import Assumptions
 
 _UNPRICED_WEIGHT = 1e-6  # a hub with no distributor takes its price from its neighbours

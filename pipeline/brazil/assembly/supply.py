@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.assembly.reference import Reference, by_hub_name, mean_exit_fees
-from pipeline.brazil.estimate.levels import extended, of_kind, shares
+from pipeline.brazil.estimate.market_history import extended, of_kind, shares
 from pipeline.brazil.estimate.prices import published
 from pipeline.brazil.network.history import YEAR
 from pipeline.brazil.network.tariffs import Fees

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.estimate.levels import month_numbers
 from pipeline.brazil.estimate.prices import held, published
+from pipeline.brazil.network.history import month_numbers
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.calendar import Calendar
-from pipeline.market.references import index_periods
+from pipeline.market.indices import index_periods
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 
 _PAST_MONTHS = 36  # the longest lag and average that the assumptions allow
@@ -24,18 +25,41 @@ def world_prices(prices: pd.DataFrame, months: pd.DatetimeIndex, choice: str) ->
     for index in prices["index"].unique():
         series = published(prices[~prices["later"]] if choice == "held" else prices, index)
         level = held(prices, index) if choice == "held" else series.iloc[-1]
-        shown.append(f"{index} {level:.2f}" + ("" if choice == "held" else f" ({series.index[-1]:%Y-%m})"))
+        shown.append(_held_level(index, level, None if choice == "held" else series.index[-1]))
         dated = series.reindex(past).fillna(level)
         if choice != "latest":
             dated = pd.concat([dated, series[series.index.isin(months)]])
         parts.append(pd.DataFrame({"name": [index], "value": level}))
         parts.append(pd.DataFrame({"name": index, "period": dated.index, "value": dated.to_numpy()}))
-    rule = {
-        "latest": "held at their last published values",
-        "observed": "as published until their files end, then held at their last values",
-        "held": "as published until the flow data end, then held at the base year's mean",
-    }[choice]
-    return pd.concat(parts), Note("market", "info", f"World prices are {rule}: {' and '.join(shown)}.")
+    return pd.concat(parts), Note("market", "info", _rule(choice, shown))
+
+
+def _held_level(index: str, level: float, month: pd.Timestamp | None) -> Message:
+    if month is None:
+        return say("index_level", "{index} {level:.2f}", index=index, level=level)
+    return say("index_level_in", "{index} {level:.2f} ({month})", index=index, level=level, month=month)
+
+
+def _rule(choice: str, levels: list[Message]) -> Message:
+    if choice == "latest":
+        return say(
+            "world_prices_latest",
+            "World prices are held at their last published values: {levels:and}.",
+            levels=levels,
+        )
+    if choice == "observed":
+        return say(
+            "world_prices_observed",
+            "World prices are as published until their files end, then held at their last values: "
+            "{levels:and}.",
+            levels=levels,
+        )
+    return say(
+        "world_prices_held",
+        "World prices are as published until the flow data end, then held at the base year's mean: "
+        "{levels:and}.",
+        levels=levels,
+    )
 
 
 def scenario_brent(indices: pd.DataFrame, months: pd.DatetimeIndex, assumptions: Assumptions) -> pd.Series:

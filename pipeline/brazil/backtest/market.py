@@ -5,24 +5,23 @@ prices, gas production by state, and what power plants and refineries took. Past
 reservoirs stand in for the plants' offtake, and refineries are predicted.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from pipeline.brazil.assembly.market import MARKET_INPUTS, build_market
+from pipeline.brazil.assembly.market import MARKET_INPUTS
 from pipeline.brazil.estimate import hydrology
-from pipeline.brazil.estimate.carry import domestic_supply
-from pipeline.brazil.estimate.levels import long, wide
+from pipeline.brazil.estimate.market_history import domestic_supply, long, wide
 from pipeline.brazil.estimate.thermal import thermal_demand
-from pipeline.brazil.network.flows import agent_flows
+from pipeline.brazil.factory import Brazil
+from pipeline.brazil.network.flows import agent_flows, point_flows
 from pipeline.brazil.network.history import by_month
-from pipeline.brazil.network.refill import point_flows
+from pipeline.brazil.settings import BrazilScenario
 from pipeline.brazil.stage import Tables
-from pipeline.brazil.stages import STAGES, run_stage
+from pipeline.brazil.stages import run_stage, run_stages
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.model import Market
-from pipeline.market.scenario import Scenario
+from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
 _PRODUCTION = ("available_production", "gross_production")
@@ -51,28 +50,13 @@ def known_at(tables: Tables, start: pd.Timestamp) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in cut.items() if len(table)}
 
 
-def estimates(
-    tables: Tables, assumptions: Assumptions, names: Iterable[str]
-) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Run only the stages that the named tables need."""
-    needed = set(names)
-    for stage in reversed(STAGES):
-        if stage.name in needed:
-            needed |= {*stage.required_inputs, *stage.optional_inputs}
-    made, notes = dict(tables), []
-    for stage in (stage for stage in STAGES if stage.name in needed):
-        made[stage.name], own = run_stage(stage, made, assumptions)
-        notes += own
-    return made, notes
-
-
 def outcomes(tables: Tables, assumptions: Assumptions) -> dict[str, pd.DataFrame]:
     """Give the uncut tables, with their `agent_flows`, and with `published_flows` in the same layout.
 
     The latter believe every month. Whether a month is set aside depends on the very series that are to be
     predicted, so it must not change what the model is given.
     """
-    later, _ = estimates(tables, assumptions, ("hub_balance", "price_indices"))
+    later, _ = run_stages(tables, assumptions, ("hub_balance", "price_indices"))
     believed = later["flow_quality"].assign(usable=True, days_set_aside=None)
     points, _ = point_flows({**later, "flow_quality": believed}, assumptions)
     published, _ = agent_flows({**later, "point_flows": points}, assumptions)
@@ -86,12 +70,12 @@ def fit_at(tables: Tables, assumptions: Assumptions, month: pd.Timestamp) -> Ori
     for column in ("opens", "closes"):  # nobody knew the dates that were still to come
         facilities[column] = facilities[column].where(facilities[column] < start)
     assumptions = replace(assumptions, tables={**assumptions.tables, "facilities": facilities})
-    fitted, notes = estimates(known_at(tables, start), assumptions, MARKET_INPUTS)
+    fitted, notes = run_stages(known_at(tables, start), assumptions, MARKET_INPUTS)
     return Origin(month, fitted, assumptions, [note for note in notes if note.level == "warning"])
 
 
 def backtest_market(
-    origin: Origin, later: Tables, scenario: Scenario, months: pd.DatetimeIndex
+    origin: Origin, later: Tables, scenario: BrazilScenario, months: pd.DatetimeIndex
 ) -> tuple[Market, list[Note]]:
     """Build the market for the months after an origin. `later` is what `outcomes` gave."""
     domestic, production_notes = _domestic_supply(origin, later, months)
@@ -104,9 +88,9 @@ def backtest_market(
         "market_history": pd.concat([origin.tables["market_history"], *given]),
         "price_indices": pd.concat([indices, later["price_indices"].query("month > @origin.month")]),
     }
-    scenario = replace(scenario, start=months[0].date(), horizon=len(months), world_prices="observed")
-    market, notes = build_market(tables, origin.assumptions, scenario)
-    return market, [*origin.notes, *production_notes, *rainfall_notes, *notes]
+    scenario = scenario.with_values(start=months[0].date(), horizon=len(months), world_prices="observed")
+    market = Brazil(origin.assumptions, tables).build(scenario)
+    return market, [*origin.notes, *production_notes, *rainfall_notes, *market.notes]
 
 
 def _domestic_supply(
@@ -119,7 +103,10 @@ def _domestic_supply(
     parts = [part[part.index.isin(months)] for part in parts if not part.empty]
     if parts:
         return parts, []
-    message = "Without ANP's production by state after the cut, domestic supply is predicted from its past."
+    message = say(
+        "no_later_production",
+        "Without ANP's production by state after the cut, domestic supply is predicted from its past.",
+    )
     return [], [Note("backtest", "info", message)]
 
 

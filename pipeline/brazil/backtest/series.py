@@ -4,14 +4,20 @@ import numpy as np
 import pandas as pd
 
 from pipeline.brazil.backtest.market import Origin
-from pipeline.brazil.estimate.carry import national_imports, national_sales
-from pipeline.brazil.estimate.levels import by_hub, extended, of_kind, wide
+from pipeline.brazil.estimate.market_history import (
+    by_hub,
+    extended,
+    national_imports,
+    national_sales,
+    of_kind,
+    wide,
+)
 from pipeline.brazil.estimate.prices import mean_price, net_prices
 from pipeline.brazil.network.balance import net_flow
 from pipeline.brazil.network.history import by_month
 from pipeline.brazil.schemas.backtest import SERIES
 from pipeline.brazil.stage import Tables
-from pipeline.equilibrium.outcome import Outcome
+from pipeline.equilibrium.window import Outcome
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.model import Market
 

@@ -1,0 +1,3 @@
+from pathlib import Path
+
+FOLDER = Path(__file__).parent / "raw"
