@@ -49,6 +49,6 @@ def _blocks(cell: dict[str, Any], charts: dict[str, bytes]) -> Iterator[str]:
         elif "text/html" in forms:
             # The theme styles only those tables that have no class.
             html = re.sub(r"<table[^>]*>", "<table>", "".join(forms["text/html"]))
-            yield f"<div>{html}</div>"
+            yield f'<div class="output">{html}</div>'
         else:
             yield f"```text\n{''.join(forms['text/plain'])}\n```"
