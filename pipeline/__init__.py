@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from pipeline.analysis.sweep.sensitivity import Sensitivity, sensitivity
     from pipeline.analysis.sweep.sweep import Sweep, sweep
     from pipeline.analysis.two_stage import TwoStage, two_stage
-    from pipeline.brazil.backtest.publishing import publish_backtest
     from pipeline.brazil.backtest.run import Backtest, backtest
+    from pipeline.brazil.studies.backtest import publish_backtest
     from pipeline.equilibrium.calibration.calibrate import Calibration, calibrate
     from pipeline.equilibrium.certificate import Certificate
     from pipeline.equilibrium.certificate.verify import verify
@@ -25,11 +25,10 @@ if TYPE_CHECKING:
     from pipeline.market.factory import load_market
     from pipeline.market.folder import read_market, write_market
     from pipeline.market.model import Market
-    from pipeline.publish.ensemble import publish_ensemble, read_ensemble
-    from pipeline.publish.reading import read_result
-    from pipeline.publish.results import publish_result
-    from pipeline.publish.sweep import publish_sweep
-    from pipeline.publish.two_stage import publish_two_stage
+    from pipeline.publish.studies.ensemble import publish_ensemble, read_ensemble
+    from pipeline.publish.studies.result import publish_result, read_result
+    from pipeline.publish.studies.sweep import publish_sweep
+    from pipeline.publish.studies.two_stage import publish_two_stage
 
 _HOMES = {
     "Backtest": "brazil.backtest.run",

@@ -11,7 +11,7 @@ from pipeline.brazil.backtest.scores import score
 from pipeline.brazil.schemas.backtest import SERIES
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
-from pipeline.publish.datapackage import read_package
+from pipeline.publish.stored import read_package
 from tests.estimated import ASSUMED, estimated, required, said, tidy
 
 CUT = date(2021, 12, 1)

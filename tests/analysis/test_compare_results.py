@@ -6,7 +6,7 @@ import pipeline
 from assets.cli import main
 from pipeline.analysis.compare import compare
 from pipeline.errors import InputError
-from pipeline.publish.datapackage import listed_files, read_package
+from pipeline.publish.stored import listed_files, read_package
 from pipeline.schemas.tables.compare import SCHEMAS
 from pipeline.schemas.units import MMBTU_PER_MCM
 from pipeline.schemas.validate import problems
