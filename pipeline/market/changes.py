@@ -122,7 +122,11 @@ def read_override(table: str, block: Mapping[str, Any], where: str, folder: Path
     """Check the keys of an `[[override]]`. A sheet that it names is read from `folder`."""
     given = OverrideSettings.read({**block, "table": table}, where, folder=folder)
     select = {key: patterns for key in SELECTORS if (patterns := getattr(given, key)) is not None}
-    changes = [(operation, *cell) for operation in OPERATIONS for cell in getattr(given, operation).items()]
+    changes = [
+        (operation, column, value)
+        for operation in OPERATIONS
+        for column, value in getattr(given, operation).items()
+    ]
     if not changes:
         raise InputError(f"{where} changes nothing. Give one of: {', '.join(OPERATIONS)}.")
     first, last = read_span(given.first, given.last, where)

@@ -52,7 +52,7 @@ def check_market(market: "Market", findings: Findings) -> None:
 def _check_sources(sources: Table, findings: Findings) -> None:
     capacity = sources.default["capacity_mcmd"]
     scarce = sources["scarcity_usd_mmbtu"] > 0
-    for wrong, message in (
+    for wrong, fault in (
         (sources["cost_exponent"] == 0, "has a cost_exponent of 0. Give one above 0: 1 is a straight line."),
         (
             scarce & np.isnan(sources["capacity_mcmd"]),
@@ -88,7 +88,7 @@ def _check_sources(sources: Table, findings: Findings) -> None:
             "has a cost that rises up to its capacity, but no capacity_mcmd. Give one, or use cost_slope.",
         ),
     ):
-        findings.wherever(sources, wrong, message)
+        findings.wherever(sources, wrong, fault)
     for element in np.flatnonzero((sources["ramp"] > 1).any(axis=0)):
         message = say(
             "ramp_above_one",
@@ -268,12 +268,12 @@ def _check_network_limits(market: "Market", findings: Findings) -> None:
         reason = say("shared_capacity_blank", "it has no capacity_mcmd in any period")
         findings.warn(changes_nothing(subject, reason))
     if market.owners["conduct"].any():
-        reason = (
+        obstacle = (
             "which the model of market power cannot take into account. "
             f"Remove it, or set conduct to 0 in {findings.file('owners')}."
         )
-        findings.wherever(links, links["min_mcmd"] > 0, f"has a min_mcmd, {reason}")
-        findings.wherever(shared, np.ones(len(shared), bool), f"is a shared capacity, {reason}")
+        findings.wherever(links, links["min_mcmd"] > 0, f"has a min_mcmd, {obstacle}")
+        findings.wherever(shared, np.ones(len(shared), bool), f"is a shared capacity, {obstacle}")
 
 
 def _areas(market: "Market") -> np.ndarray:

@@ -38,7 +38,7 @@ def index_values(sources: Table, indices: pd.DataFrame, findings: Findings) -> n
     report_repeats(indices[indices["period"].isna()], None, "indices", findings)
     series = _series(indices, calendar)
     values = np.zeros((calendar.periods, len(sources)))
-    missing = {}
+    missing: dict[int, int] = {}
     for name, followers, needed in _followers(sources, calendar):
         if name:
             own = _in_force(series[name], needed)
