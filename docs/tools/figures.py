@@ -86,12 +86,11 @@ def shipped_scenarios(runs: RealRuns) -> Cells:
 
 
 def zone_scenarios(runs: RealRuns) -> Cells:
-    """Give the links that fill, and the mean price in the median zone and in the dearest."""
+    """Give the mean price in three zones, and the links that fill."""
     cells = {}
     for name in ("zones", "southern_leg", "rio_to_sao_paulo", "japeri_compressor"):
-        prices = _mean_prices(runs.table(name, "prices")).round(3)
-        dearest = f"{prices.max():.1f}, in `{prices.idxmax()}`"
-        cells[name] = [_full_links(runs, name), f"{prices.median():.1f}", dearest]
+        prices = _mean_prices(runs.table(name, "prices"))[["NTS RJ", "NTS SP", "TBG RS"]]
+        cells[name] = [*_fixed(prices, 1), _full_links(runs, name)]
     return cells
 
 

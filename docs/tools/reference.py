@@ -2,19 +2,27 @@
 
 import argparse
 import inspect
+import json
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import pandas as pd
+from pydantic.fields import FieldInfo
 
 import pipeline
 from assets.cli import build_parser
+from pipeline.countries import COUNTRIES, DEFAULT_COUNTRY
 from pipeline.equilibrium.results.plots import Plots
 from pipeline.io.assumptions import load_assumptions, shown
+from pipeline.market.changes import AdditionSettings, OverrideSettings
+from pipeline.market.paths import PathSettings
+from pipeline.market.scenario import ScenarioSettings, settings_model
+from pipeline.market.settings import MarketSettings
 from pipeline.schemas import registry
 from pipeline.schemas.schema import Column
 
@@ -155,6 +163,67 @@ def _argument_row(action: argparse.Action) -> tuple[str, str]:
     return f"`{usage}`", meaning + (" (required)" if action.required and action.option_strings else "")
 
 
+# The settings
+
+_SETTINGS = """# Settings
+
+This page lists the keys of a [scenario's file](scenarios.md) and of a [market's](markets.md) `market.toml`.
+Their case does not matter, and an unknown key is refused."""
+_SCENARIO = """## Scenario settings
+
+`gm.load_market` takes these keys as arguments too. A flag of a command, or an argument of `gm.solve`, takes
+the place of the scenario's `solver`, `window`, `step` or `myopic`."""
+_STRUCTURE = """A scenario's file may also have [`extends`](scenarios.md), which names a scenario to build on,
+and `country`, which is `{country}` by default."""
+
+
+def settings_reference() -> Iterator[str]:
+    """List the keys of a scenario, of its blocks, and of market.toml."""
+    general = ScenarioSettings.by_key()
+    yield from (_SETTINGS, _SCENARIO, _keys(general), _STRUCTURE.format(country=DEFAULT_COUNTRY))
+    for country in COUNTRIES:
+        model = settings_model(country)
+        own = {key: field for key, field in model.by_key().items() if key not in general}
+        yield from (f"### For `{country}`", _keys(own))
+        yield f"A scenario with a `market` folder cannot have these keys: {_quoted(model.estimates_only)}."
+    for heading, block in (
+        ("### `[[add]]`", AdditionSettings),
+        ("### `[[override]]`", OverrideSettings),
+        ("### A path from a sheet", PathSettings),
+        ("## Market settings", MarketSettings),
+    ):
+        yield from (heading, inspect.getdoc(block) or "", _keys(block.by_key()))
+
+
+def _keys(fields: Mapping[str, FieldInfo]) -> str:
+    return table(("Key", "Default", "Meaning"), (_key_row(key, field) for key, field in fields.items()))
+
+
+def _key_row(key: str, field: FieldInfo) -> tuple[str, str, str]:
+    if field.is_required():
+        default = "required"
+    else:
+        default = "" if field.default in (None, "", {}) else f"`{json.dumps(field.default)}`"
+    meaning, choices = field.description or "", _choices(field.annotation)
+    if any(f"`{choice}`" not in meaning for choice in choices):
+        meaning += f" It is one of {_quoted(choices)}."
+    return f"`{key}`", default, meaning
+
+
+def _choices(annotation: Any) -> tuple[str, ...]:
+    """Give the words that a setting may be, if it can be nothing else."""
+    arguments = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return arguments
+    if get_origin(annotation) is Annotated or (len(arguments) == 2 and NoneType in arguments):
+        return _choices(arguments[0])
+    return ()
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
 # The tables
 
 _DICTIONARY = """# Data dictionary
@@ -168,7 +237,7 @@ def data_dictionary() -> Iterator[str]:
     for name, schemas in registry.groups().items():
         yield f"## {name.capitalize()}"
         for schema in schemas:
-            key = f" Key: {', '.join(f'`{name}`' for name in schema.key)}." if schema.key else ""
+            key = f" Key: {_quoted(schema.key)}." if schema.key else ""
             yield from (f"### `{schema.name}`", schema.description + key)
             yield table(("Column", "Type", "Unit", "Meaning", "Rules"), map(_column_row, schema.columns))
 
@@ -177,7 +246,7 @@ def _column_row(column: Column) -> tuple[str, ...]:
     rules = {
         "optional": column.optional,
         "may be blank": column.nullable and not column.optional,
-        f"one of {', '.join(f'`{choice}`' for choice in column.choices)}": column.choices,
+        f"one of {_quoted(column.choices)}": column.choices,
     }
     said = [rule for rule, holds in rules.items() if holds]
     bounds = {"at least": column.minimum, "at most": column.maximum, "default": column.default}
@@ -224,6 +293,7 @@ def _frame(frame: pd.DataFrame) -> str:
 PAGES: dict[str, Callable[[], Iterator[str]]] = {
     "reference.md": python_reference,
     "commands.md": command_reference,
+    "settings.md": settings_reference,
     "data-dictionary.md": data_dictionary,
     "assumptions.md": assumptions_reference,
 }

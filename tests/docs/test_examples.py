@@ -143,8 +143,9 @@ def test_the_page_on_studies():
         by_tariff.groupby("links.NTS-TAG.tariff_usd_mmbtu")["price_usd_mmbtu"].mean().is_monotonic_increasing
     )
     *prices, last = (f"{price:g}" for price in sorted(plan.prices["price_usd_mmbtu"].round(3)))
+    page = " ".join(text_of("studies.md").split())
     built = plan.investment["added_mcmd"].iloc[0]
-    assert f"builds {built:.3f}. The five prices are {', '.join(prices)} and {last}," in text_of("studies.md")
+    assert f"builds {built:.3f}. The five prices are {', '.join(prices)} and {last}," in page
 
 
 @pytest.mark.parametrize(

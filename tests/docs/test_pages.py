@@ -9,7 +9,7 @@ from docs.tools import figures, reference
 from tests.conftest import ROOT
 from tests.docs.manual import WRITTEN, examples, text_of
 
-TOPICS = [page for page in WRITTEN if page not in ("index.md", "api.md", "settings.md")]
+TOPICS = [page for page in WRITTEN if page not in ("index.md", "api.md")]
 
 
 @pytest.mark.parametrize("name", reference.PAGES)
