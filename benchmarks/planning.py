@@ -17,7 +17,7 @@ import pandas as pd
 import gasmarket as gm
 from benchmarks.peers import pypsa_highs
 from benchmarks.timing import Row, in_a_process, seconds, timed
-from pipeline.analysis.two_stage.states import states_from_draws
+from pipeline.analysis.two_stage import states_from_draws
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.schemas.units import MMBTU_PER_MCM
 

@@ -88,8 +88,6 @@ class MarketModel:
             return self
         return MarketModel(self.market, added, guide, self._patterns)
 
-    settled = with_capacity  # TRANSITION: with_capacity
-
     def added_to(self, table: str) -> np.ndarray | float:
         """Return the capacity that investment has added to each row of a table, by period if it varies."""
         return 0.0 if self.added is None else self.added[table] + self.projects.capacity_in_service(table)

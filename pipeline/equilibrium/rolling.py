@@ -1,6 +1,5 @@
 """Solving a market's windows in order. Each ends certified, or the run stops with the cause."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -12,12 +11,10 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.postsolve import Postsolver
 from pipeline.equilibrium.program import NoSolutionError, Program, Solution
 from pipeline.equilibrium.solvers import Backend, Backends, SizeLimitError, TimeLimitError, solve_in_units
-from pipeline.equilibrium.window import SolvedWindow, SolveStats, Window
+from pipeline.equilibrium.window import Plan, SolvedWindow, SolveStats, Window
 from pipeline.errors import SolveError, listing
 from pipeline.messages import say
 from pipeline.schemas.notes import Note
-
-Plan = Sequence[tuple[int, int, int]]  # each window's first period, periods solved and periods kept
 
 MOST_FAILURES = 5  # listed for each back end
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.postsolve import Postsolver
-from pipeline.equilibrium.rolling import Plan, solve_whole, solve_window
+from pipeline.equilibrium.rolling import solve_whole, solve_window
 from pipeline.equilibrium.solvers import Backends
-from pipeline.equilibrium.window import SolvedWindow, Window
+from pipeline.equilibrium.window import Plan, SolvedWindow, Window
 from pipeline.errors import SolveError
 
 _NO_RENT = 1e-8  # US$/MMBtu, far below the certificate's tolerance

@@ -10,11 +10,13 @@ from pipeline.equilibrium.certificate import MARKUP, WindowCertificate
 from pipeline.equilibrium.program import Program, Solution
 from pipeline.errors import InputError
 from pipeline.market.model import Market
+from pipeline.market.solve_settings import SolveSettings
 
 # The output, storage levels and contract balances that one window hands to the next, by name.
 State = Mapping[str, np.ndarray]
 # By market table, the capacity added to each row. Under `projects`, what opens, as periods by projects.
 Added = Mapping[str, np.ndarray]
+Plan = Sequence[tuple[int, int, int]]  # each window's first period, periods solved and periods kept
 
 NOISE = 1e-8  # a hundredth of the certificate's tolerance, which judges the cleaned values
 
@@ -39,14 +41,11 @@ class Window:
         return slice(self.first, self.stop)
 
 
-def plan_windows(horizon: int, window: int | None, step: int | None) -> list[tuple[int, int, int]]:
-    """Return each window's first period, periods solved and periods kept. The last are cut at the horizon."""
-    _check_count("window", window)
-    _check_count("step", step)
-    if window is None and step is not None:
+def window_plan(horizon: int, settings: SolveSettings) -> Plan:
+    """Return the windows that these settings roll through. The last are cut at the horizon."""
+    if settings.window is None and settings.step is not None:
         raise InputError("step needs a window. Give both, or neither to solve the whole horizon at once.")
-    window = int(window or horizon)
-    step = int(step or 1)
+    window, step = settings.window or horizon, settings.step or 1
     if step > window:
         raise InputError(
             f"step ({step}) is longer than window ({window}), which would skip periods. Shorten it."
@@ -58,11 +57,9 @@ def plan_windows(horizon: int, window: int | None, step: int | None) -> list[tup
     ]
 
 
-def _check_count(name: str, value: object) -> None:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1
-    ):
-        raise InputError(f"{name} is {value!r}. Give a whole number of periods, 1 or more.")
+def plan_windows(horizon: int, window: int | None, step: int | None) -> Plan:  # TRANSITION: window_plan
+    """Return the windows of a window and a step that are given apart."""
+    return window_plan(horizon, SolveSettings().overridden(window=window, step=step))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from math import inf
 
 from pipeline.equilibrium.solvers import Backend, MissingSolverError
 from pipeline.errors import InputError
+from pipeline.market.solve_settings import DEFAULT_SOLVER
 from pipeline.names import suggest
 
-DEFAULT = "piqp"
 FALLBACK = {"piqp": "clarabel"}
 THROUGH_PYOMO = "pyomo:"  # reaches a Pyomo solver whose name is also one of ours
 NO_PATH = (
@@ -125,5 +125,8 @@ def _open_through_pyomo(name: str, time_limit: float | None) -> Backend:
 
 def open_backends(name: str | None, time_limit: float | None = None) -> dict[str, Backend]:
     """Return the named back end, and then the one that takes over if it fails."""
-    name = (name or DEFAULT).strip().lower()
+    name = (name or DEFAULT_SOLVER).strip().lower()
     return {each: open_backend(each, time_limit) for each in (name, FALLBACK.get(name)) if each}
+
+
+from pipeline.market.solve_settings import DEFAULT_SOLVER as DEFAULT  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

@@ -13,11 +13,12 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Axis, NoSolutionError, Program
 from pipeline.equilibrium.rolling import solve_whole
 from pipeline.equilibrium.solvers import refuse_curves, standard_form
-from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backend
+from pipeline.equilibrium.solvers.catalogue import open_backend
 from pipeline.equilibrium.solvers.through_pyomo import conditions_model, optimisation_model
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 from pipeline.market.model import Market
+from pipeline.market.solve_settings import DEFAULT_SOLVER
 from pipeline.names import normalize_name
 
 FORMATS = {"lp": ProblemFormat.cpxlp, "mps": ProblemFormat.mps, "nl": ProblemFormat.nl}
@@ -149,7 +150,7 @@ def _program(market: Market) -> Program:
             return program
     except NoSolutionError:
         pass  # solving the market says which demand nothing can reach
-    return solve_whole(model, {DEFAULT: open_backend(DEFAULT)}).program
+    return solve_whole(model, {DEFAULT_SOLVER: open_backend(DEFAULT_SOLVER)}).program
 
 
 def _model(market: Market, program: Program, complementarity: bool) -> pyo.ConcreteModel:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline import solve
-from pipeline.brazil.paper.experiments import paper_market
+from pipeline.brazil.paper_experiments import paper_market
 from pipeline.market.demand import wanted
 from pipeline.market.generate import generate_market
 from tests.extras import need

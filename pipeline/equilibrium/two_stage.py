@@ -36,6 +36,7 @@ from pipeline.equilibrium.solvers import Backends, solve_in_units
 from pipeline.equilibrium.window import Added, Outcome, SolvedWindow, SolveStats
 from pipeline.errors import SolveError, listing
 from pipeline.market.model import TABLES, Market
+from pipeline.market.solve_settings import SolveSettings
 
 _FIRST_STAGE = ("added_", "project")  # how the names of the families of Investment and Projects start
 
@@ -184,13 +185,7 @@ class StatesSolver:
         return windows, check_states(own, self._probabilities)
 
     def _results(self, windows: list[SolvedWindow], stats: SolveStats) -> Iterator[tuple[str, Result]]:
-        settings = {
-            "solver": stats.solver,
-            "window": None,
-            "step": None,
-            "price_ranges": False,
-            "myopic": False,
-        }
+        settings = {**SolveSettings(solver=stats.solver).record(), "price_ranges": False}
         for name, model, solved in zip(self._names, self._models, windows, strict=True):
             if cause := unreachable_demand(model, solved):
                 raise SolveError(f"In the state '{name}': {cause}")
