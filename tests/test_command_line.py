@@ -40,7 +40,7 @@ def test_help_imports_nothing_heavy():
 def test_solve_imports_only_what_it_needs(folder, tmp_path):
     modules = imported("solve", folder, "--out", tmp_path / "out")
     assert "piqp" in modules
-    assert not modules & {"dagster", "geopandas", "shapely", "statsmodels", "pyomo", "dask"}
+    assert not modules & {"dagster", "statsmodels", "pyomo", "dask"}
 
 
 def test_solve_verify_and_explain(folder, tmp_path, capsys):

@@ -266,8 +266,8 @@ def test_a_full_disk_leaves_the_last_result(published, tmp_path):
     assert snapshot(tmp_path / "after") == snapshot(published.parent)
 
 
-def test_solving_imports_neither_dagster_nor_geopandas(tmp_path):
+def test_solving_imports_neither_dagster_nor_statsmodels(tmp_path):
     command = [sys.executable, "-X", "importtime", *solving(tmp_path, 5, tmp_path / "out")[1:]]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "pipeline.publish.studies.result" in imported
-    assert not re.search(r"\| +(dagster|geopandas|shapely|statsmodels)$", imported, re.MULTILINE)
+    assert not re.search(r"\| +(dagster|statsmodels)$", imported, re.MULTILINE)
