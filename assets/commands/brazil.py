@@ -166,8 +166,8 @@ def backtest(args: argparse.Namespace) -> int:
 
 
 def _print_scores(test: "Backtest") -> None:
-    from pipeline.brazil.backtest.errors import mean_ratios
-    from pipeline.brazil.backtest.result import GIVEN
+    from pipeline.brazil.backtest.run import GIVEN
+    from pipeline.brazil.backtest.scores import mean_ratios
     from pipeline.brazil.network.history import span
 
     origins = test.origin_predictions.set_index("origin").index.unique()

@@ -14,13 +14,12 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Program, Solution
 from pipeline.equilibrium.results.result import Result
 from pipeline.equilibrium.rolling import solve_whole
+from pipeline.equilibrium.solvers import MissingSolverError, SizeLimitError, TimeLimitError
 from pipeline.equilibrium.solvers.catalogue import Backend, open_backend
-from pipeline.equilibrium.solvers.errors import MissingSolverError, SizeLimitError, TimeLimitError
 from pipeline.equilibrium.solvers.export import complementarity_model, pyomo_model
 from pipeline.errors import SolveError
 from pipeline.io.assumptions import load_assumptions
-from pipeline.market.build import make_market
-from pipeline.market.model import Market
+from pipeline.market.model import Market, make_market
 from pipeline.market.scenario import load_scenario
 
 IMPLICIT = "CP^imp"

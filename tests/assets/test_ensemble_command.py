@@ -26,7 +26,7 @@ from pipeline.analysis.ensemble import summary
 from pipeline.analysis.ensemble import tables as ensemble_tables
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
 from pipeline.analysis.ensemble.plan import solve_chunk
-from pipeline.analysis.ensemble.prepare import market_plan
+from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.analysis.workers import cluster
 from pipeline.io.parquet import read_parquet
 from pipeline.market.generate import generate_market

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from pipeline.brazil.backtest.result import Backtest
+from pipeline.brazil.backtest.run import Backtest
 from pipeline.brazil.schemas.backtest import SCHEMAS, SERIES
 from pipeline.publish.stored import MARKET
 from pipeline.publish.study import Publication, StudyKind, publish

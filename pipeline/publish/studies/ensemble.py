@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
 from pipeline.analysis.ensemble.plan import Plan
+from pipeline.analysis.ensemble.planning import PLAN_FILE, read_plan, write_plan
 from pipeline.analysis.ensemble.result import Ensemble
 from pipeline.analysis.ensemble.run import (
     KIND,
@@ -15,7 +16,6 @@ from pipeline.analysis.ensemble.run import (
     solve_draws,
     summarise,
 )
-from pipeline.analysis.ensemble.stored import PLAN_FILE, read_plan, write_plan
 from pipeline.analysis.workers import Workers
 from pipeline.errors import GasmarketError
 from pipeline.io.files import real_path

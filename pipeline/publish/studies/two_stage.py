@@ -28,7 +28,7 @@ from pipeline.schemas.tables.results import SCHEMAS
 from pipeline.schemas.tables.two_stage import STATES, VALUES
 
 if TYPE_CHECKING:  # `verify` and `explain` import this module, and need no solver
-    from pipeline.analysis.two_stage.result import TwoStage
+    from pipeline.analysis.two_stage import TwoStage
 
 TWO_STAGE = StudyKind("two-stage", (*SCHEMAS, STATES, VALUES), TEMPLATE)
 
