@@ -4,10 +4,7 @@ import pandas as pd
 import pytest
 
 from assets.cli import main
-from pipeline import read_market, read_result, solve, verify
-from pipeline.brazil.assembly.market import build_market
-from pipeline.io.assumptions import load_assumptions
-from pipeline.market.scenario import load_scenario
+from pipeline import load_market, read_market, read_result, solve, verify
 from pipeline.schemas.tables.results import FORMAT_VERSION
 from tests.conftest import ROOT
 
@@ -27,9 +24,8 @@ def test_a_stored_result_opens_whole_and_is_still_certified(stored):
 
 def test_a_stored_market_and_scenario_give_the_stored_prices(stored):
     assert read_market(stored / "market").notes == ()
-    scenario = load_scenario(str(stored / "outage.toml"))
-    market = build_market({}, load_assumptions(), scenario)[0]
-    result, before = solve(market, window=scenario.window, step=scenario.step), read_result(stored / "result")
+    market = load_market(scenario=stored / "outage.toml")
+    result, before = solve(market), read_result(stored / "result")
     # In September the stored owner reckoned with the demand behind a full link, which was wrong.
     (warning,) = verify(before.market, before.tables).warnings
     assert "not a Nash equilibrium" in warning

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from pipeline.publish.report.text import SYNTHETIC, plain
 from pipeline.publish.stored import REPORT
 from pipeline.schemas.notes import Note, data_age, ranked_warnings
 
-Notes = Iterable[Note] | pd.DataFrame
+Notes: TypeAlias = Iterable[Note] | pd.DataFrame
 
 MOST_ROWS = 12
 MOST_MINOR_WARNINGS = 3
@@ -20,7 +21,7 @@ MOST_CASES = 10  # of one serious warning
 def print_summary(tables: Mapping[str, pd.DataFrame], folder: Path, synthetic: bool) -> None:
     """Print the age of the data, prices, congestion, any shortage, the warnings, and where the files are."""
     notes = tables.get("notes")
-    ages = [] if notes is None else [case for note in data_age(notes) for case in note.cases]
+    ages = [] if notes is None else [str(case) for note in data_age(notes) for case in note.cases]
     lines = [_headline(tables), *ages, "", *_prices(tables["prices"]), ""]
     lines += _congestion(tables["congestion"], tables["prices"]["period"].nunique())
     lines += ["", *_shortage(tables["demand"])]

@@ -1,4 +1,4 @@
-"""The commands on Brazil's raw files and its paper: init, sample, download, backtest and reproduce."""
+"""The commands on Brazil's files and its paper: init, sample, download, snapshot, backtest and reproduce."""
 
 import argparse
 import os
@@ -121,6 +121,22 @@ def download(args: argparse.Namespace) -> int:
     print(f"{', '.join(f'{count} {status}' for status, count in counts.items())}, in {args.raw_dir}.")
     failed = [report for report in reports if report.status == "failed"]
     return int(len(failed) == len(reports) or any(report.required for report in failed))
+
+
+def _snapshot_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--raw-dir", type=Path, required=True, metavar="DIR", help="the publishers' files")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the market folder to write")
+
+
+@command(_snapshot_arguments)
+def snapshot(args: argparse.Namespace) -> int:
+    """Write the latest outlook as a market folder of estimates, as the shipped `brazil` was made."""
+    from pipeline.brazil.studies.snapshot import publish_snapshot
+
+    market = publish_snapshot(args.raw_dir.expanduser(), args.out)
+    print(f"Wrote {'a SYNTHETIC' if market.synthetic else 'the'} {market!r} to {args.out}")
+    print(market.description)
+    return 0
 
 
 def _backtest_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from pipeline.market.model import Market
+    from pipeline.market.solve_settings import SolveSettings
 
 _COUNTS = {
     "seed": (0, "the same seed gives the same market"),
@@ -45,36 +46,34 @@ def _solve_arguments(parser: argparse.ArgumentParser) -> None:
 def solve(args: argparse.Namespace) -> int:
     """Solve a market folder, and publish the certified result."""
     from assets.commands._summary import print_summary
+    from pipeline.equilibrium.engine import solve_with
     from pipeline.market.folder import read_context
     from pipeline.publish.studies.result import check_solve_target, publish_result
     from pipeline.schemas.notes import Note
 
-    market, name = _chosen_market(args)
+    market, name, inherited = _chosen_market(args)
+    settings = inherited.overridden(args.solver, args.window, args.step, args.myopic or None)
     check_solve_target(args.out, args.market)
     notes: list[Note] = []
     context = read_context(args.market, notes)
     _print_notes(market)  # now, since they may explain why the market has no equilibrium
-    options = {"scenario": name, "price_ranges": args.price_ranges, "time_limit": args.time_limit}
-    result = pipeline.solve(market, args.solver, args.window, args.step, myopic=args.myopic, **options)
+    result = solve_with(
+        market, settings, scenario=name, price_ranges=args.price_ranges, time_limit=args.time_limit
+    )
     publish_result(result, args.out, extras=context, notes=notes, provenance={"language": args.language})
     print_summary(pipeline.read_result(args.out).tables, args.out, market.synthetic)
     return 0
 
 
-def _chosen_market(args: argparse.Namespace) -> tuple["Market", str]:
-    """Read the market, and name its result. A draw also gives `args` the settings that they leave open."""
+def _chosen_market(args: argparse.Namespace) -> tuple["Market", str, "SolveSettings"]:
+    """Read the market or the draw. Also name its result, and give the settings that the flags override."""
     if args.draw is None:
         refuse_whole_ensemble(args.market)
-        return pipeline.read_market(args.market), _scenario_name(args.market)
-
+        market = pipeline.read_market(args.market)
+        return market, _scenario_name(args.market), market.basis.solve_settings
     ensemble = pipeline.read_ensemble(args.market)
     plan = ensemble.plan
-    args.solver = args.solver or plan.solver
-    args.myopic = args.myopic or plan.myopic
-    if args.window is None:
-        args.window = plan.window
-        args.step = plan.step if args.step is None else args.step
-    return ensemble.market(args.draw), f"{plan.scenario} draw {args.draw}"
+    return ensemble.market(args.draw), f"{plan.scenario} draw {args.draw}", plan.settings
 
 
 def _scenario_name(market: Path) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pipeline
 from assets.commands import add_language, command
 from pipeline.errors import InputError
-from pipeline.io.files import SHIPPED, sha256
+from pipeline.io.files import SHIPPED
 
 if TYPE_CHECKING:
     from pipeline import Ensemble, Market, Sensitivity, Sweep, TwoStage
@@ -223,7 +223,9 @@ def _two_stage_arguments(parser: argparse.ArgumentParser) -> None:
     states.add_argument("--states", type=Path, metavar="FILE", help="a table of probabilities and changes")
     states.add_argument("--draws", type=int, metavar="N", help="take N ensemble draws as the states")
     parser.add_argument("--seed", type=int, default=0, help="the draws' seed (default: 0)")
-    parser.add_argument("--solver", default="piqp", metavar="S", help="see `gasmarket solvers`")
+    parser.add_argument(
+        "--solver", metavar="S", help="see `gasmarket solvers` (default: the scenario's, or piqp)"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish the tables")
 
 
@@ -236,12 +238,12 @@ def two_stage(args: argparse.Namespace) -> int:
 
     if bool(args.market) == bool(args.scenario or args.raw_dir):
         raise InputError("Give a market folder, or --scenario with any --raw-dir, but not both.")
-    TWO_STAGE.check_target(args.out)
+    TWO_STAGE.check_target(args.out, filter(None, (args.market, args.raw_dir, args.states)))
     if args.market:
         market = pipeline.read_market(args.market)
     else:
         market = pipeline.load_market(args.raw_dir, args.scenario or "baseline")
-    TWO_STAGE.check_target(args.out, inputs_of(market) + ([args.states] if args.states else []))
+    TWO_STAGE.check_target(args.out, inputs_of(market))
     plan = pipeline.two_stage(market, args.states, draws=args.draws, seed=args.seed, solver=args.solver)
     pipeline.publish_two_stage(plan, args.out)
     print_with_ending(_plan_lines(plan), plan.notes, market.synthetic, args.out)
@@ -294,23 +296,20 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
 def _chosen_market(args: argparse.Namespace, kind: "StudyKind") -> "Market":
     """Build the market that the flags name, if a study of this kind can publish it to --out."""
     from assets.commands.run import chosen_scenarios
-    from pipeline.brazil.folder import RawFolder
-    from pipeline.brazil.scenarios import scenario_market
-    from pipeline.market.folder import SETTINGS, read_market
-    from pipeline.market.scenario import Scenario
+    from pipeline.market.factory import open_factory
+    from pipeline.market.scenario import folder_scenario
     from pipeline.publish.study import inputs_of
 
-    kind.check_target(args.out)
     raw_dir = args.raw_dir.expanduser()
+    kind.check_target(args.out, [raw_dir])
     scenario, *others = chosen_scenarios(args.scenario, raw_dir)
     if others:
         raise InputError("This command takes one scenario. Run it for each, with its own --out.")
     if args.market is not None:
         folder = args.market.expanduser()
-        read_market(folder)  # for its errors, which name the folder as it was typed
-        folder = folder.resolve() if folder.is_dir() else folder.resolve().parent
-        scenario = Scenario(folder.name, folder / SETTINGS, sha256(folder / SETTINGS), market=folder)
-    market = scenario_market(RawFolder(raw_dir.absolute()), scenario)
+        pipeline.read_market(folder)  # for its errors, which name the folder as it was typed
+        scenario = folder_scenario(folder.resolve() if folder.is_dir() else folder.resolve().parent)
+    market = open_factory(scenario, raw_dir.absolute()).market(scenario)
     kind.check_target(args.out, inputs_of(market))
     return market
 

@@ -1,13 +1,12 @@
 """The paper's experiments, run on the `paper` scenario: Tables 3.1, 5.2 and 5.3."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import process_time
 
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.schemas.reproduce import BY_NAME
 from pipeline.equilibrium.engine import solve
 from pipeline.equilibrium.model import MarketModel
@@ -19,6 +18,7 @@ from pipeline.equilibrium.solvers.catalogue import Backend, open_backend
 from pipeline.equilibrium.solvers.export import complementarity_model, pyomo_model
 from pipeline.errors import SolveError
 from pipeline.io.assumptions import load_assumptions
+from pipeline.market.factory import open_factory
 from pipeline.market.model import Market, make_market
 from pipeline.market.scenario import load_scenario
 
@@ -102,7 +102,9 @@ class _Timed:
 def paper_market(months: int | None = None) -> Market:
     """Return the shipped scenario's market, or its first months."""
     scenario = load_scenario("paper")
-    return build_market({}, load_assumptions(), replace(scenario, horizon=months or scenario.horizon))[0]
+    if months:
+        scenario = scenario.with_values(horizon=months)
+    return open_factory(scenario).build(scenario)
 
 
 def reproduce(time_limit: float, report: Callable[[str], None] = lambda _: None) -> Reproduction:

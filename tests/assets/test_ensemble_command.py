@@ -22,7 +22,6 @@ import pipeline
 from assets.cli import main
 from assets.definitions import build_definitions
 from assets.settings import JOB, PARTITIONS, Deployment
-from pipeline.analysis.ensemble import summary
 from pipeline.analysis.ensemble import tables as ensemble_tables
 from pipeline.analysis.ensemble.checkpoint import Checkpoint
 from pipeline.analysis.ensemble.plan import solve_chunk
@@ -329,7 +328,7 @@ def test_bad_requests_are_refused_before_any_draw(reference, tmp_path, capsys):
 
 def test_memory_does_not_grow_with_the_draws(reference, tmp_path, monkeypatch):
     monkeypatch.setattr(ensemble_tables, "BLOCK_FIGURES", 50_000)
-    monkeypatch.setattr(summary, "SLAB_FIGURES", 50_000)
+    monkeypatch.setattr(ensemble_tables, "SLAB_FIGURES", 50_000)
     plan, peaks = market_plan(pipeline.read_market(reference.market), 0), []
     chunk = solve_chunk(plan, range(8))
     for draws in (160, 1600):

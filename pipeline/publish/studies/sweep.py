@@ -18,10 +18,7 @@ def _sweep_page(study: StoredStudy) -> str:
 
 def _sensitivity_page(study: StoredStudy) -> str:
     about, table = study.provenance, study.tables["sensitivity"]
-    wordings = about.get("wordings") or [("{name}", label) for label in table["label"]]
-    ranked = Sensitivity(
-        table, schemas.SENSITIVITY, (), about, table["base_usd_mmbtu"].iloc[0], tuple(wordings)
-    )
+    ranked = Sensitivity(table, schemas.SENSITIVITY, (), about, base=table["base_usd_mmbtu"].iloc[0])
     return render_sensitivity(ranked, study.tables["notes"], about["language"])
 
 
@@ -59,8 +56,6 @@ def publish_sweep(study: Sweep | Sensitivity, target: Path | str, language: str 
     """
     kind = SWEEP if isinstance(study, Sweep) else SENSITIVITY
     about = {**study.provenance, "language": language}
-    if isinstance(study, Sensitivity):
-        about["wordings"] = study.wordings
 
     def write_chart(folder: Path) -> None:
         if about["certified"]:
