@@ -1,8 +1,8 @@
 """The resources of a run: what it reads, where it publishes, and how its assets hand their values on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,86 @@ from pydantic import Field, PrivateAttr
 from assets.display import explained
 from assets.settings import Deployment, result_folder
 from pipeline.brazil.assembly.market import MARKET_INPUTS
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.folder import TABLE_NAMES, RawFolder
-from pipeline.brazil.scenarios import assemble_market, scenario_basis, scenario_files, with_lineage
 from pipeline.errors import InputError
 from pipeline.io.cache import cache_folder, cache_key
 from pipeline.io.parquet import read_parquet, write_parquet
+from pipeline.market.factory import MarketFactory, factory_class, open_factory
 from pipeline.market.folder import read_market, write_market
 from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario, load_scenario
-from pipeline.publish.results import Solved
+from pipeline.publish.studies.result import ResultTables
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables import results
+
+
+def reads_table_assets(scenario: Scenario) -> bool:
+    """Say whether a scenario's market is made from the table assets, which are Brazil's.
+
+    That of a market folder is not, and another country's factory makes its own tables.
+    """
+    return not scenario.market and factory_class(scenario.country) is Brazil
+
+
+class ScenarioInputs:
+    """One scenario as a run sees it: the market that it gives, and where the cache keeps that."""
+
+    def __init__(self, scenario: Scenario, raw: RawFolder) -> None:
+        self.scenario = scenario
+        self._raw = raw
+        self._hashes = scenario.input_hashes()
+
+    @cached_property
+    def market_key(self) -> str:
+        """The market's key. It follows the scenario, the data, the assumptions and the code."""
+        data: object
+        if reads_table_assets(self.scenario):
+            data = [self._raw.key(table) for table in MARKET_INPUTS]
+            assumptions = self._raw.assumptions
+        else:
+            data = dict(self._own_factory.inputs)
+            assumptions = self._own_factory.assumptions
+        scenario = [self.scenario.path, self.scenario.sha256, self._hashes]
+        return cache_key("market", scenario, data, dict(assumptions.files))
+
+    @property
+    def equilibrium_key(self) -> str:
+        """The key of the market's latest equilibrium."""
+        return cache_key("equilibrium", self.market_key)
+
+    def kept_market(self) -> Market | None:
+        """Return the market if it has been made from the present inputs, and otherwise None."""
+        return self._raw.cache.load(self.market_key, _read_market)
+
+    def built_market(self) -> Market:
+        """Build the market and keep it. One that is made from the table assets is built only once."""
+        factory = self._factory(MARKET_INPUTS)
+        if reads_table_assets(self.scenario) and (kept := self.kept_market()):
+            return kept
+        market = factory.build(self.scenario)
+        self._raw.cache.save(self.market_key, partial(_write_market, market))
+        return market
+
+    def traced(self, market: Market) -> Market:
+        """Give the market the estimates, notes and hashes that it rests on."""
+        factory = self._factory(TABLE_NAMES)
+        traced = factory.traced(market, self.scenario)
+        as_first_read = {**factory.inputs, **self._hashes}  # a market folder may have been edited since
+        provenance = {**traced.basis.provenance, "inputs": as_first_read}
+        return replace(traced, basis=replace(traced.basis, provenance=provenance))
+
+    def _factory(self, tables: Sequence[str]) -> MarketFactory:
+        """Give the scenario's factory. Brazil's takes these table assets, which must have been made."""
+        if not reads_table_assets(self.scenario):
+            return self._own_factory
+        for table in tables:
+            _required(self._raw.find(table), table)
+        return Brazil.of(self._raw, tables)
+
+    @cached_property
+    def _own_factory(self) -> MarketFactory:
+        return open_factory(self.scenario, self._raw.path)
 
 
 class Inputs(dg.ConfigurableResource):
@@ -36,7 +105,7 @@ class Inputs(dg.ConfigurableResource):
     sources: str | None = Field(default=None, description="A file of download addresses of your own.")
     scenario_files: list[str] = Field(default=[], description="Scenario files from outside raw_dir.")
     _raw: RawFolder = PrivateAttr()
-    _scenarios: dict[str, tuple[Scenario, dict[str, str]]] = PrivateAttr()
+    _scenarios: dict[str, ScenarioInputs] = PrivateAttr()
 
     def setup_for_execution(self, context: dg.InitResourceContext) -> None:
         """Give each run a view of its own."""
@@ -52,56 +121,13 @@ class Inputs(dg.ConfigurableResource):
         """The raw folder, with its cache."""
         return self._raw
 
-    def scenario(self, name: str) -> Scenario:
-        """Return the scenario of a partition."""
-        return self._read(name)[0]
-
-    def is_estimated(self, name: str) -> bool:
-        """Say whether a partition's market is made from the table assets."""
-        return reads_table_assets(self.scenario(name))
-
-    def market_key(self, name: str) -> str:
-        """Return the key of a partition's market: it follows the scenario, the estimates and the code."""
-        scenario, files = self._read(name)
-        estimates = [self.raw.key(table) for table in MARKET_INPUTS] if self.is_estimated(name) else []
-        assumptions = dict(self.raw.assumptions.files)
-        return cache_key("market", scenario.path, scenario.sha256, files, estimates, assumptions)
-
-    def equilibrium_key(self, name: str) -> str:
-        """Return the key of the latest equilibrium of a partition's market."""
-        return cache_key("equilibrium", self.market_key(name))
-
-    def kept_market(self, name: str) -> Market | None:
-        """Return a partition's market if it has been made from the present inputs, and otherwise None."""
-        return self.raw.cache.load(self.market_key(name), _read_market)
-
-    def built_market(self, name: str) -> Market:
-        """Build a partition's market. An estimated one is taken from the cache if it is there."""
-        scenario, raw = self.scenario(name), self.raw
-        if not self.is_estimated(name):
-            return assemble_market(scenario, {}, raw.assumptions, synthetic=False)
-        self._require(MARKET_INPUTS)
-        return self.kept_market(name) or assemble_market(
-            scenario, raw.tables(MARKET_INPUTS), raw.assumptions, raw.synthetic
-        )
-
-    def traced(self, market: Market, name: str) -> Market:
-        """Give a partition's market the estimates, notes and hashes that it rests on."""
-        scenario = self.scenario(name)
-        if self.is_estimated(name):
-            self._require(TABLE_NAMES)
-        return with_lineage(market, scenario_basis(self.raw, scenario), scenario, self.raw)
-
-    def _require(self, tables: Iterable[str]) -> None:
-        for table in tables:
-            _required(self.raw.find(table), table)
-
-    def _read(self, name: str) -> tuple[Scenario, dict[str, str]]:
-        if name not in self._scenarios:
+    def of(self, partition: str) -> ScenarioInputs:
+        """Return the inputs of a partition's scenario."""
+        if partition not in self._scenarios:
             files = {Path(file).stem: file for file in self.scenario_files}
-            scenario = load_scenario(files.get(name, name), self.raw.path)
-            self._scenarios[name] = scenario, scenario_files(scenario)
-        return self._scenarios[name]
+            scenario = load_scenario(files.get(partition, partition), self.raw.path)
+            self._scenarios[partition] = ScenarioInputs(scenario, self.raw)
+        return self._scenarios[partition]
 
 
 class Outputs(dg.ConfigurableResource):
@@ -124,11 +150,6 @@ def inputs_resource(settings: Deployment, scenario_files: Sequence[Path]) -> Inp
     )
 
 
-def reads_table_assets(scenario: Scenario) -> bool:
-    """Say whether a scenario's market is made from the table assets. That of a market folder is not."""
-    return not scenario.market
-
-
 class CacheIOManager(dg.IOManager):
     """Keeps the assets' values in the cache of the `inputs` resource, and hands them on as arguments.
 
@@ -143,15 +164,11 @@ class CacheIOManager(dg.IOManager):
         self._of_this_run: dict[str, Any] = {}
 
     def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
-        """Keep an asset's value. A table has been in the cache since it passed its checks."""
+        """Keep an asset's value. A table or a market has been in the cache since it was made."""
         name = context.asset_key.path[-1]
-        inputs, cache = self._inputs, self._inputs.raw.cache
-        if name == "market":
-            key = inputs.market_key(context.partition_key)
-            if not cache.holds(key):
-                cache.save(key, partial(_write_market, obj))
-        elif name == "equilibrium" and self._keep_equilibria:
-            cache.save(inputs.equilibrium_key(context.partition_key), partial(_write_solved, obj))
+        if name == "equilibrium" and self._keep_equilibria:
+            key = self._inputs.of(context.partition_key).equilibrium_key
+            self._inputs.raw.cache.save(key, partial(_write_equilibrium, obj))
         self._of_this_run[name] = obj
 
     def load_input(self, context: dg.InputContext) -> Any:
@@ -166,16 +183,16 @@ class CacheIOManager(dg.IOManager):
             if name == "assumptions":
                 return raw.assumptions
             if name == "market":
-                return _required(self._inputs.kept_market(context.asset_partition_key), name)
+                return _required(self._inputs.of(context.asset_partition_key).kept_market(), name)
             if name == "equilibrium":
                 return self._kept_equilibrium(context.asset_partition_key)
             return _required(raw.find(name), name)
 
-    def _kept_equilibrium(self, partition: str) -> Solved:
-        inputs = self._inputs
-        market = self._of_this_run.get("market") or _required(inputs.kept_market(partition), "equilibrium")
-        read = partial(_read_solved, market, inputs.scenario(partition).name)
-        return _required(inputs.raw.cache.load(inputs.equilibrium_key(partition), read), "equilibrium")
+    def _kept_equilibrium(self, partition: str) -> ResultTables:
+        own = self._inputs.of(partition)
+        market = self._of_this_run.get("market") or _required(own.kept_market(), "equilibrium")
+        read = partial(_read_equilibrium, market, own.scenario.name)
+        return _required(self._inputs.raw.cache.load(own.equilibrium_key, read), "equilibrium")
 
 
 @dg.io_manager(required_resource_keys={"inputs"}, description="Keeps assets in the content-addressed cache.")
@@ -203,16 +220,16 @@ def _read_market(entry: Path, notes: list[dict[str, Any]]) -> Market:
     )
 
 
-def _write_solved(solved: Solved, entry: Path) -> dict[str, Any]:
+def _write_equilibrium(solved: ResultTables, entry: Path) -> dict[str, Any]:
     marks = {"gasmarket.synthetic": str(solved.market.synthetic).lower()}
     for schema in results.SCHEMAS:
         write_parquet(solved.frames[schema.name], entry / f"{schema.name}.parquet", schema, marks)
     return {"settings": dict(solved.settings), "notes": [note.row() for note in solved.notes]}
 
 
-def _read_solved(market: Market, scenario: str, entry: Path, record: dict[str, Any]) -> Solved:
+def _read_equilibrium(market: Market, scenario: str, entry: Path, record: dict[str, Any]) -> ResultTables:
     frames = {
         schema.name: read_parquet(entry / f"{schema.name}.parquet", schema) for schema in results.SCHEMAS
     }
     notes = tuple(Note.from_row(note) for note in record["notes"])
-    return Solved(market, scenario, record["settings"], frames, notes)
+    return ResultTables(market, scenario, record["settings"], frames, notes)

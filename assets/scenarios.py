@@ -29,12 +29,13 @@ from pipeline.brazil.folder import TABLE_NAMES
 from pipeline.brazil.stage import MATCHES_SCHEMA
 from pipeline.equilibrium.certificate import Certificate
 from pipeline.equilibrium.certificate.verify import verify
-from pipeline.equilibrium.engine import solve
+from pipeline.equilibrium.engine import solve_with
 from pipeline.io.cache import digest
 from pipeline.io.code import source_hash
 from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario, list_scenarios
-from pipeline.publish.results import Solved, publish_result, schema_faults
+from pipeline.market.solve_settings import SolveSettings
+from pipeline.publish.studies.result import ResultTables, publish_result, schema_faults
 from pipeline.schemas.tables import market as market_tables
 from pipeline.schemas.tables import results
 
@@ -80,6 +81,10 @@ class SolveConfig(dg.Config):
     price_ranges: bool = Field(default=False, description="Find the lowest and highest equilibrium prices.")
     myopic: bool = Field(default=False, description="Roll without the guidance of a whole solve.")
 
+    def settings_for(self, scenario: Scenario) -> SolveSettings:
+        """Return a scenario's settings, with those that this configuration gives in their place."""
+        return scenario.solve_settings.overridden(self.solver, self.window, self.step, self.myopic or None)
+
 
 class PublishConfig(dg.Config):
     """The run configuration of `publication`."""
@@ -103,13 +108,12 @@ class PublishConfig(dg.Config):
 def market(context: dg.AssetExecutionContext, inputs: Inputs) -> dg.MaterializeResult[Market]:
     """Apply the scenario to the estimates, or to its market folder. The columns shown are the sources'."""
     with explained():
-        scenario = inputs.scenario(context.partition_key)
-        built = inputs.built_market(context.partition_key)
-        key = inputs.market_key(context.partition_key)
-    LOG.info(f"{scenario.name}: {built!r}")
+        own = inputs.of(context.partition_key)
+        built = own.built_market()
+    LOG.info(f"{own.scenario.name}: {built!r}")
     shown = _describe_market(built) if keeps_history(context) else {}
-    shown["path"] = inputs.raw.cache.path(key) / "market"
-    return dg.MaterializeResult(value=built, metadata=shown, data_version=dg.DataVersion(key))
+    shown["path"] = inputs.raw.cache.path(own.market_key) / "market"
+    return dg.MaterializeResult(value=built, metadata=shown, data_version=dg.DataVersion(own.market_key))
 
 
 @dg.asset(
@@ -125,18 +129,18 @@ def equilibrium(
 ) -> Events:
     """Find and certify prices, flows and rents, window by window. The columns shown are the prices'."""
     with explained():
-        scenario = inputs.scenario(context.partition_key)
-        solved = _solve(market, scenario, config)
+        own = inputs.of(context.partition_key)
+        solved = _solve(market, own.scenario, config)
         tables = solved.tables()
         certificate = verify(solved.market, tables)
-        key = inputs.equilibrium_key(context.partition_key)
+        key = own.equilibrium_key
     findings = [
         (_CERTIFIED, certificate.failures),
         (_TYPED, schema_faults(tables)),
         (_SERVED, _unserved(tables["demand"])),
     ]
     yield from outcomes("equilibrium", findings)
-    LOG.info(f"{scenario.name}: solved and certified")
+    LOG.info(f"{own.scenario.name}: solved and certified")
     shown = _describe_equilibrium(solved, certificate) if keeps_history(context) else {}
     shown["path"] = inputs.raw.cache.path(key)
     yield dg.MaterializeResult(
@@ -157,15 +161,15 @@ def publication(
     config: PublishConfig,
     inputs: Inputs,
     outputs: Outputs,
-    equilibrium: Solved,
+    equilibrium: ResultTables,
 ) -> dg.MaterializeResult:
     """Publish the result folder and its report, whole. The columns shown are the congestion table's."""
     with explained():
-        scenario = inputs.scenario(context.partition_key)
-        solved = replace(equilibrium, market=inputs.traced(equilibrium.market, context.partition_key))
+        own = inputs.of(context.partition_key)
+        solved = replace(equilibrium, market=own.traced(equilibrium.market))
         publish = partial(publish_result, solved, provenance={"language": config.language})
-        folder = outputs.folder(scenario.name)
-        vintage = outputs.folder(scenario.name, config.vintage) if config.vintage else None
+        folder = outputs.folder(own.scenario.name)
+        vintage = outputs.folder(own.scenario.name, config.vintage) if config.vintage else None
         if vintage and vintage.exists():
             LOG.warning(f"{vintage} exists and is left as it was: a vintage never changes.")
         elif vintage:
@@ -177,23 +181,10 @@ def publication(
     return dg.MaterializeResult(metadata=shown | paths)
 
 
-def _solve(market: Market, scenario: Scenario, config: SolveConfig) -> Solved:
-    """Solve with the configuration over the scenario. A window given alone cuts the step to fit."""
-    window = config.window or scenario.window
-    step = config.step or scenario.step
-    if config.window and step and not config.step:
-        step = min(step, config.window)
-    solver = config.solver or scenario.solver
-    result = solve(
-        market,
-        solver,
-        window,
-        step,
-        scenario=scenario.name,
-        price_ranges=config.price_ranges,
-        myopic=config.myopic or scenario.myopic,
-    )
-    return Solved(result.market, scenario.name, dict(result.settings), result.tables(), result.notes)
+def _solve(market: Market, scenario: Scenario, config: SolveConfig) -> ResultTables:
+    settings = config.settings_for(scenario)
+    result = solve_with(market, settings, scenario=scenario.name, price_ranges=config.price_ranges)
+    return ResultTables(result.market, scenario.name, dict(result.settings), result.tables(), result.notes)
 
 
 def _unserved(demand: pd.DataFrame) -> list[str]:
@@ -211,7 +202,7 @@ def _describe_market(market: Market) -> dict[str, Any]:
     return shown | {"tables": table(sizes, len(sizes))}
 
 
-def _describe_equilibrium(solved: Solved, certificate: Certificate) -> dict[str, Any]:
+def _describe_equilibrium(solved: ResultTables, certificate: Certificate) -> dict[str, Any]:
     from pipeline.publish.figures import price_png
 
     tables = solved.frames

@@ -69,6 +69,3 @@ def _variable(name: str, default: object) -> str:
 
 def _absolute(path: str) -> Path:
     return Path(path).expanduser().absolute()
-
-
-Settings = Deployment  # FORWARD

@@ -13,17 +13,18 @@ from pydantic import Field
 from assets.display import LOG, Events, check_spec, column_schema, describe, explained, outcomes, picture
 from assets.resources import Inputs, Outputs
 from assets.scenarios import EVERY_TABLE, SCENARIOS
-from pipeline.analysis.sweep.outcome import CaseTable
+from pipeline.analysis.sweep.cases import CaseTable
 from pipeline.analysis.sweep.sensitivity import sensitivity as rank_inputs
 from pipeline.analysis.sweep.sweep import sweep as sweep_inputs
 from pipeline.analysis.workers import Workers
 from pipeline.io.code import source_hash
 from pipeline.market.model import Market
-from pipeline.publish.ensemble import run_ensemble
-from pipeline.publish.sweep import check_sweep_target, publish_sweep
+from pipeline.publish.studies.ensemble import run_ensemble
+from pipeline.publish.studies.sweep import SENSITIVITY, SWEEP, publish_sweep
+from pipeline.publish.study import inputs_of
 from pipeline.schemas.schema import Schema
+from pipeline.schemas.tables import sweep as sweep_tables
 from pipeline.schemas.tables.ensemble import FILES
-from pipeline.schemas.tables.sweep import SENSITIVITY, SWEEP
 
 _LOG_LINES = 20
 _CERTIFIED = {
@@ -39,10 +40,6 @@ class StudyConfig(dg.Config):
     workers: int | None = Field(default=None, ge=1, description="Local processes. Default: one a processor.")
     scheduler: str | None = Field(default=None, description="A Dask scheduler's address, in their place.")
     language: Literal["en", "pt"] = Field(default="en", description="The report's language.")
-
-    def chosen_workers(self) -> Workers:
-        """Return the workers that this configuration names."""
-        return Workers(self.workers, self.scheduler)
 
 
 class EnsembleConfig(StudyConfig):
@@ -102,9 +99,9 @@ def ensemble(
             LOG.info(f"{done:,} of {config.draws:,} draws")
 
     with explained():
-        market = inputs.traced(market, context.partition_key)
+        market = inputs.of(context.partition_key).traced(market)
         folder = Path(outputs.out).expanduser() / "ensembles" / market.basis.scenario
-        workers = config.chosen_workers()
+        workers = Workers(config.workers, config.scheduler)
         made = run_ensemble(
             market, folder, config.draws, config.seed, workers, language=config.language, listener=log
         )
@@ -124,15 +121,15 @@ def ensemble(
     )
 
 
-@_study_asset(SWEEP, _CERTIFIED["sweep"])
+@_study_asset(sweep_tables.SWEEP, _CERTIFIED["sweep"])
 def sweep(
     context: dg.AssetExecutionContext, config: SweepConfig, inputs: Inputs, outputs: Outputs, market: Market
 ) -> Events:
     """Solve the scenario at every combination of the values in the run's configuration."""
     with explained():
-        market = inputs.traced(market, context.partition_key)
+        market = inputs.of(context.partition_key).traced(market)
         folder = Path(outputs.out).expanduser() / "sweeps" / market.basis.scenario
-        check_sweep_target(folder, "sweep")
+        SWEEP.check_target(folder, inputs_of(market))
         is_configured = config.set or config.scale or config.shift
         swept = sweep_inputs(
             market,
@@ -146,7 +143,7 @@ def sweep(
     yield from _events(swept, folder)
 
 
-@_study_asset(SENSITIVITY, _CERTIFIED["sensitivity"])
+@_study_asset(sweep_tables.SENSITIVITY, _CERTIFIED["sensitivity"])
 def sensitivity(
     context: dg.AssetExecutionContext,
     config: SensitivityConfig,
@@ -156,9 +153,9 @@ def sensitivity(
 ) -> Events:
     """Rank the scenario's inputs by their effect on a price."""
     with explained():
-        market = inputs.traced(market, context.partition_key)
+        market = inputs.of(context.partition_key).traced(market)
         folder = Path(outputs.out).expanduser() / "sensitivities" / market.basis.scenario
-        check_sweep_target(folder, "sensitivity")
+        SENSITIVITY.check_target(folder, inputs_of(market))
         ranked = rank_inputs(market, **config.model_dump(exclude={"language"}))
         publish_sweep(ranked, folder, config.language)
     yield from _events(ranked, folder)

@@ -1,19 +1,42 @@
-"""Go from raw files to certified prices, and publish each scenario in OUT/<scenario>/."""
+"""The commands that start from raw files: run, ui and ingest."""
 
 import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from assets.commands._language import add_language
+from assets.commands import add_language, command
+from assets.settings import DEFAULT_SCENARIO, PARTITIONS, Deployment, result_folder
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED
+from pipeline.names import normalize_name
 
 if TYPE_CHECKING:
     from pipeline.market.scenario import Scenario
 
+HOST = "127.0.0.1"
+INSTANCE = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+run_monitoring:  # a run that died with the machine must not hold its place in the queue for ever
+  enabled: true
+  max_runtime_seconds: 86400
+"""
+WORKSPACE = "load_from:\n  - python_module: {module_name: assets.definitions, location_name: gasmarket}\n"
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--raw-dir",
         type=Path,
@@ -41,8 +64,9 @@ def _periods(text: str) -> int:
     return int(text)
 
 
+@command(_run_arguments)
 def run(args: argparse.Namespace) -> int:
-    """Materialise each scenario's assets, and print its summary."""
+    """Go from raw files to certified prices, and publish each scenario in OUT/<scenario>/."""
     raw_dir = args.raw_dir.expanduser()
     out = args.out.expanduser()
     scenarios = chosen_scenarios(args.scenario, raw_dir)
@@ -50,24 +74,21 @@ def run(args: argparse.Namespace) -> int:
     from assets.commands._summary import print_summary
     from assets.launch import materialise
     from assets.scenarios import PublishConfig, SolveConfig
-    from assets.settings import Deployment, result_folder
     from pipeline.equilibrium.engine import Engine
-    from pipeline.publish.folder import check_target
-    from pipeline.publish.reading import read_result
+    from pipeline.publish.studies.result import RESULT, read_result
 
-    for scenario in scenarios:
-        check_target(result_folder(out, scenario.name))
-        Engine(args.solver or scenario.solver)  # a bad solver fails now, not after the estimates
-    config = SolveConfig(
+    solving = SolveConfig(
         solver=args.solver,
         window=args.window,
         step=args.step,
         price_ranges=args.price_ranges,
         myopic=args.myopic,
     )
-    settings = Deployment(raw_dir.absolute(), out.absolute())
-    publishing = PublishConfig(language=args.language)
-    for scenario in materialise(settings, scenarios, config, publishing):
+    for scenario in scenarios:  # a bad folder or solver fails now, not after the estimates
+        RESULT.check_target(result_folder(out, scenario.name), [scenario.market or raw_dir, *scenario.files])
+        Engine(solving.settings_for(scenario).solver)
+    deployment = Deployment(raw_dir.absolute(), out.absolute())
+    for scenario in materialise(deployment, scenarios, solving, PublishConfig(language=args.language)):
         published = read_result(result_folder(out, scenario.name))
         print()
         print_summary(published.tables, published.folder, published.synthetic)
@@ -76,9 +97,7 @@ def run(args: argparse.Namespace) -> int:
 
 def chosen_scenarios(asked: list[str] | None, raw_dir: Path) -> list["Scenario"]:
     """Read every scenario asked for before any is solved, so that a mistake in the last shows at once."""
-    from assets.settings import DEFAULT_SCENARIO
     from pipeline.market.scenario import load_scenario
-    from pipeline.names import normalize_name
 
     if not raw_dir.is_dir():
         raise InputError(f"{raw_dir} is not a folder. Give --raw-dir the folder of the publishers' files.")
@@ -88,3 +107,130 @@ def chosen_scenarios(asked: list[str] | None, raw_dir: Path) -> list["Scenario"]
         if not other.path.samefile(scenario.path):
             raise InputError(f"{other.path} and {scenario.path} would publish to one folder. Rename one.")
     return list(found.values())
+
+
+def _ui_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--raw-dir", type=Path, metavar="DIR", help="the publishers' files (default: the synthetic sample)")
+    add("--out", type=Path, metavar="DIR", help="where to publish (default: out)")
+    add(
+        "--scenario",
+        action="append",
+        metavar="NAME",
+        help="solved unattended; may be repeated (default: baseline)",
+    )
+    add("--cron", help=f"when the schedule runs, in UTC (default: '{Deployment.cron}')")
+    add("--download", action="store_true", default=None, help="let the schedule download new files first")
+    add("--sources", type=Path, metavar="FILE", help="download addresses of your own")
+    add("--port", type=int, default=3000, help="the UI's port (default: 3000)")
+
+
+@command(_ui_arguments)
+def ui(args: argparse.Namespace) -> int:
+    """Start Dagster's UI and daemon on this machine only, with a history that lasts."""
+    if not find_spec("dagster_webserver"):
+        raise InputError("The UI is not installed. Install it with: pip install dagster-webserver")
+    settings = _deployment(args)
+    _require_free(args.port)
+    home = _prepare_home(settings)
+    workspace = SHIPPED.parent / "workspace.yaml"
+    if not workspace.exists():  # installed from a wheel
+        workspace = home / "gasmarket-workspace.yaml"
+        workspace.write_text(WORKSPACE, encoding="utf-8")
+    print(
+        f"Dagster is starting at http://{HOST}:{args.port}, with its history in {home}. Ctrl-C stops it.",
+        flush=True,
+    )
+    dev = [sys.executable, "-W", "ignore:Function `dev_command` is superseded", "-m", "dagster", "dev"]
+    dev += ["-w", str(workspace), "-h", HOST, "-p", str(args.port), "--log-level", "warning"]
+    os.environ.update(settings.environment())
+    os.chdir(home)
+    # A shell makes a background job ignore SIGINT, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    return subprocess.call(dev) if os.name == "nt" else os.execv(dev[0], dev)
+
+
+def _deployment(args: argparse.Namespace) -> Deployment:
+    """Read the settings from the flags, over any GASMARKET_* variables."""
+    from pipeline.market.scenario import list_scenarios
+
+    given = {
+        name: path.expanduser().absolute()
+        for name in ("raw_dir", "out", "sources")
+        if (path := getattr(args, name))
+    }
+    given |= {name: value for name in ("cron", "download") if (value := getattr(args, name)) is not None}
+    settings = replace(Deployment.from_environment(), **given)
+    scenarios = chosen_scenarios(args.scenario or list(settings.scenarios), settings.raw_dir)
+    known = list_scenarios(settings.raw_dir).values()
+    if outside := [scenario.path for scenario in scenarios if scenario.path not in known]:
+        raise InputError(
+            f"{outside[0]} is not in the raw folder. Put it in {settings.raw_dir / 'scenarios'}."
+        )
+    if settings.download and settings.raw_dir.resolve() == SHIPPED:
+        raise InputError(
+            "--download would mix real files into the sample. Give --raw-dir a folder of your own."
+        )
+    _require_cron(settings.cron)
+    return replace(settings, scenarios=tuple(scenario.name for scenario in scenarios))
+
+
+def _require_cron(cron: str) -> None:
+    import dagster as dg
+
+    try:
+        dg.ScheduleDefinition(cron_schedule=cron, job_name="any")
+    except dg.DagsterInvalidDefinitionError:
+        raise InputError(
+            f"'{cron}' is not a cron schedule. Give five fields, as in '{Deployment.cron}'."
+        ) from None
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except (OSError, OverflowError):
+        raise InputError(f"Port {port} is in use or not allowed. Choose another with --port.") from None
+
+
+def _prepare_home(settings: Deployment) -> Path:
+    """Set up DAGSTER_HOME, or else .dagster here. Settings that are already there are left alone."""
+    import dagster as dg
+
+    from pipeline.market.scenario import list_scenarios
+
+    home = Path(os.environ.get("DAGSTER_HOME") or ".dagster").expanduser().absolute()
+    home.mkdir(parents=True, exist_ok=True)
+    if not any(home.glob("dagster.y*ml")):
+        (home / "dagster.yaml").write_text(INSTANCE, encoding="utf-8")
+    os.environ.update(DAGSTER_HOME=str(home), DAGSTER_DISABLE_TELEMETRY="1")
+    with dg.DagsterInstance.get() as instance:
+        instance.add_dynamic_partitions(PARTITIONS, list(list_scenarios(settings.raw_dir)))
+    return home
+
+
+def _ingest_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="PATH", help="a folder of raw files, or one file")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write the tables")
+
+
+@command(_ingest_arguments)
+def ingest(args: argparse.Namespace) -> int:
+    """Read whatever publishers' files PATH holds, and write them as validated Parquet tables."""
+    from assets.commands._summary import print_with_ending
+    from pipeline.brazil.ingest import catalogue
+    from pipeline.publish.study import READ_FROM, Publication, StudyKind, publish
+
+    path = args.path.expanduser()
+    out = args.out.expanduser()
+    kind = StudyKind("ingest", page=None)
+    kind.check_target(out, [path])
+    found = catalogue.ingest(path)
+    synthetic = found.inventory.synthetic
+    inputs = {file.path.as_posix(): file.sha256 for file in found.inventory.files}
+    provenance = {"synthetic": synthetic, "inputs": inputs, READ_FROM: [path]}
+    tables = {catalogue.DATASETS[name].schema: frame for name, frame in found.tables.items()}
+    publish(Publication(kind, provenance, tables, found.notes), out)
+    sizes = [f"  {name:<22}{len(frame):>9,} rows" for name, frame in found.tables.items()]
+    print_with_ending(sizes, found.notes, synthetic, out)
+    return 0

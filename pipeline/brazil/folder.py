@@ -5,6 +5,7 @@ The commands, the library and the Dagster assets all get their tables here, and 
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from pipeline.brazil.ingest.catalogue import DATASETS, Inventory, RawFile, load,
 from pipeline.brazil.ingest.documents import candidates
 from pipeline.brazil.stages import STAGE_BY_NAME, NotedTable, StageWalk, frames_of
 from pipeline.io.assumptions import Assumptions, load_assumptions
-from pipeline.io.cache import Cache, as_records, cache_folder, cache_key
+from pipeline.io.cache import Cache, cache_folder, cache_key
 from pipeline.io.files import SHIPPED, sha256
 from pipeline.io.parquet import read_parquet, write_parquet
 from pipeline.schemas.notes import Note
@@ -148,7 +149,10 @@ def _file_hashes(folder: Path) -> dict[str, str | None]:
 
 
 def _inventory_record(inventory: Inventory) -> dict[str, Any]:
-    return {"files": as_records(inventory.files), "notes": [note.row() for note in inventory.notes]}
+    return {
+        "files": [asdict(file) for file in inventory.files],
+        "notes": [note.row() for note in inventory.notes],
+    }
 
 
 def _inventory_from(record: dict[str, Any], folder: Path) -> Inventory:

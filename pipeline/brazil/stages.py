@@ -6,7 +6,7 @@ walks them in memory, for data sets or assumptions that no folder holds.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -90,7 +90,7 @@ class StageWalk(ABC):
 class _WalkInMemory(StageWalk):
     datasets: Tables
     assumptions: Assumptions
-    made: dict[str, NotedTable]
+    made: dict[str, NotedTable] = field(default_factory=dict)
 
     def find(self, name: str) -> NotedTable | None:
         return self.made.get(name)
@@ -103,14 +103,14 @@ class _WalkInMemory(StageWalk):
 
 
 def run_stages(
-    tables: Tables, assumptions: Assumptions, names: Iterable[str] | None = None, *, reuse: Iterable[str] = ()
+    tables: Tables, assumptions: Assumptions, names: Iterable[str] | None = None
 ) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """Return the tables given with those made from them, and the notes of the stages that ran.
 
     Only the stages that `names` need are run, or by default all. A stage's table among those given is made
-    again, unless `reuse` names it.
+    again.
     """
-    walk = _WalkInMemory(tables, assumptions, {name: NotedTable(tables[name], []) for name in reuse})
+    walk = _WalkInMemory(tables, assumptions)
     for name in STAGE_BY_NAME if names is None else names:
         walk.table(name)
     made = {name: walk.made[name] for name in STAGE_BY_NAME if name in walk.made}

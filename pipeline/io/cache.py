@@ -12,9 +12,9 @@ import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -110,11 +110,6 @@ class Cache:
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
         _remove_unused(entry.parent)
-
-
-def as_records(items: Iterable[Any]) -> list[dict[str, Any]]:
-    """Turn dataclasses, such as notes, into what an entry's record can hold."""
-    return [asdict(item) for item in items]
 
 
 def _file_hashes(entry: Path) -> dict[str, str]:

@@ -38,28 +38,6 @@ def source_hash() -> str:
     return hashed.hexdigest()[:20]
 
 
-def source_version(*_: str) -> str:  # TRANSITION: source_hash()
-    """Give `source_hash`."""
-    return source_hash()
-
-
-def source_files(*modules: str) -> set[Path]:  # TRANSITION: walk the imports in the test that needs them
-    """Find the files of the modules, and of those of ours that they import at any depth."""
-    import ast
-
-    found: set[Path] = set()
-    waiting = list(modules)
-    while waiting:
-        stem = ROOT / waiting.pop().replace(".", "/")
-        for file in {stem.with_suffix(".py"), stem / "__init__.py"} - found:
-            if file.exists():
-                found.add(file)
-                for node in ast.walk(ast.parse(file.read_bytes())):
-                    if isinstance(node, ast.ImportFrom):
-                        waiting += [f"{node.module}", *(f"{node.module}.{one.name}" for one in node.names)]
-    return found
-
-
 @cache
 def library_versions() -> dict[str, str]:
     """Return the installed release of each library that takes part in the numbers."""

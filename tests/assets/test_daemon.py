@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 import dagster as dg
 import pytest
 
-from pipeline.publish.reading import read_result
+from pipeline.publish.studies.result import read_result
 from tests.assets.helpers import GASMARKET
 
 PATIENCE_SECONDS = 400  # only to end a hang

@@ -21,9 +21,10 @@ from pipeline.brazil.ingest import catalogue
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.stage import Check, Stage
 from pipeline.brazil.stages import STAGE_BY_NAME, STAGES
+from pipeline.countries import COUNTRIES
 from pipeline.errors import InputError
 from pipeline.market import scenario as scenario_files
-from pipeline.publish.reading import read_result
+from pipeline.publish.studies.result import read_result
 from tests.assets.helpers import snapshot
 
 ROOT = Path(__file__).parents[2]
@@ -122,6 +123,23 @@ def test_the_schedule_solves_a_market_folder_without_raw_files(instance, tmp_pat
     names = [key.path[0] for key in request.asset_selection]
     assert launch(settings, instance, *names, partition_key="paper", run_config=request.run_config).success
     assert read_result(tmp_path / "out/paper").scenario == "paper"
+
+
+def test_another_country_needs_none_of_brazils_tables(instance, tmp_path, monkeypatch):
+    monkeypatch.setitem(COUNTRIES, "norland", "tests.toy_country")
+    raw = shutil.copytree(ROOT / "tests/toy_country/raw", tmp_path / "raw")
+    settings = Deployment(raw, tmp_path / "out", ("cold",))
+    monkeypatch.setenv("GASMARKET_RAW_DIR", str(raw))
+    (request,) = scheduled(settings, instance, 3)
+    names = [key.path[0] for key in request.asset_selection]
+    assert names == ["market", "equilibrium", "publication"]
+    for name in names:
+        assert launch(settings, instance, name, partition_key="cold").success
+    assert read_result(tmp_path / "out/cold").tables["prices"]["price_usd_mmbtu"].max() == pytest.approx(12)
+    with (raw / "sales.csv").open("a") as sales:
+        sales.write("\n")
+    stale = launch(settings, instance, "equilibrium", partition_key="cold")
+    assert "'market' has not been made" in failure(stale)
 
 
 def test_bad_rows_in_a_raw_file_fail_its_check_all_at_once(raw, instance, tmp_path):
@@ -245,6 +263,8 @@ def test_the_schedule_can_download_first(sample_raw, instance, tmp_path):
         bad = attempt("bad", wanted | {"sale_prices": Path("gone.csv")})
         server.shutdown()
     assert good.success and {path.name for path in wanted.values()} <= set(snapshot(tmp_path / "good"))
+    (note, *_) = good.output_for_node("raw_files").notes
+    assert (note.code, note.level) == ("download_failed", "warning") and "gone.csv" in note.message
     assert "could not be downloaded" in failure(bad) and "gone.csv" in failure(bad)
 
 

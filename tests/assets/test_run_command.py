@@ -1,5 +1,6 @@
 import re
 import shutil
+import signal
 import subprocess
 
 import pandas as pd
@@ -10,7 +11,7 @@ from assets.cli import main
 from pipeline import verify
 from pipeline.brazil.ingest import catalogue
 from pipeline.io.files import sha256
-from pipeline.publish.reading import read_result
+from pipeline.publish.studies.result import read_result
 from tests.assets.helpers import GASMARKET, snapshot, write_market_folder
 
 TIMED = {"windows.parquet", "datapackage.json"}
@@ -109,6 +110,43 @@ def test_a_failed_check_publishes_nothing(small, tmp_path, monkeypatch, capsys):
     assert run("--scenario", small, "--out", tmp_path / "out") == 1
     assert "failed the check 'the certificate holds'" in capsys.readouterr().err
     assert snapshot(tmp_path / "out") == before
+
+
+def test_a_market_edited_during_the_solve_does_not_pass_for_what_was_solved(small, tmp_path, monkeypatch):
+    before, solve = sha256(tmp_path / "market/sources.csv"), scenario_assets._solve
+
+    def overtaken(*arguments):
+        write_market_folder(tmp_path / "market", 9)
+        return solve(*arguments)
+
+    monkeypatch.setattr(scenario_assets, "_solve", overtaken)
+    assert run("--scenario", small, "--out", tmp_path / "out") == 0
+    assert read_result(tmp_path / "out/São João").provenance["inputs"]["market/sources.csv"] == before
+
+
+@pytest.mark.parametrize("kind", ["raw folder", "scenario", "raw files"])
+def test_a_run_is_not_published_into_its_inputs(kind, tmp_path, capsys):
+    (target := tmp_path / "mine").mkdir()
+    (target / "prices.csv").write_text("month,price\n")
+    (scenario := (target if kind == "scenario" else tmp_path) / "mine.toml").touch()
+    raw_dir = {"raw folder": ["--raw-dir", target], "scenario": [], "raw files": ["--raw-dir", tmp_path]}[
+        kind
+    ]
+    before = snapshot(tmp_path)
+    assert run(*raw_dir, "--scenario", scenario, "--out", tmp_path) == 1
+    assert "an input of this study" in capsys.readouterr().err and snapshot(tmp_path) == before
+
+
+def test_a_fault_of_ours_keeps_its_own_error(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(scenario_assets, "_solve", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run("--scenario", small, "--out", tmp_path / "out")
+
+
+def test_an_interrupted_run_says_so(small, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(scenario_assets, "_solve", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert run("--scenario", small, "--out", tmp_path / "out") == 130
+    assert "Interrupted. Nothing was published." in capsys.readouterr().err
 
 
 def test_an_error_inside_an_asset_is_a_plain_message(small, tmp_path):

@@ -10,9 +10,8 @@ import pytest
 from pipeline.brazil import folder, stages
 from pipeline.brazil.folder import TABLE_NAMES, RawFolder
 from pipeline.brazil.ingest.catalogue import DATASETS, load
-from pipeline.brazil.scenarios import scenario_market
 from pipeline.io import cache
-from pipeline.market.scenario import load_scenario
+from pipeline.market.factory import load_market
 
 
 @pytest.fixture
@@ -80,14 +79,7 @@ def test_the_walk_in_memory_gives_what_the_folder_gives(sample_raw):
     assert notes == [note for stage in stages.STAGES for note in view.table(stage.name).notes]
 
 
-@pytest.mark.parametrize(
-    ("reuse", "expected"),
-    [
-        ([], ["flow_quality", "point_flows", "point_classes", "agent_flows"]),
-        (["point_flows"], ["point_classes", "agent_flows"]),
-    ],
-)
-def test_only_the_stages_that_are_needed_and_not_reused_run(sample_raw, monkeypatch, reuse, expected):
+def test_only_the_stages_that_are_needed_run_and_each_once(sample_raw, monkeypatch):
     view = RawFolder(sample_raw)
     tables, ran = view.tables(), []
 
@@ -96,8 +88,8 @@ def test_only_the_stages_that_are_needed_and_not_reused_run(sample_raw, monkeypa
         return tables[stage.name], []
 
     monkeypatch.setattr(stages, "run_stage", run_stage)
-    stages.run_stages(tables, view.assumptions, ["agent_flows", "point_classes"], reuse=reuse)
-    assert ran == expected
+    stages.run_stages(tables, view.assumptions, ["agent_flows", "point_classes"])
+    assert ran == ["flow_quality", "point_flows", "point_classes", "agent_flows"]
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(sample_raw, tmp_path):
@@ -111,7 +103,7 @@ def test_a_market_folder_needs_no_raw_files_and_is_not_called_synthetic(sample_r
     (tmp_path / "market/hubs.csv").write_text("name\nA\n")
     (tmp_path / "mine.toml").write_text('market = "market"\n')
     for raw_dir in (tmp_path / "market", sample_raw):
-        market = scenario_market(RawFolder(raw_dir), load_scenario(tmp_path / "mine.toml"))
+        market = load_market(raw_dir, tmp_path / "mine.toml")
         assert not market.synthetic and "market/hubs.csv" in market.basis.provenance["inputs"]
 
 
