@@ -1,5 +1,6 @@
 """Each shipped scenario shows what its name promises, on the sample and on the real files."""
 
+import numpy as np
 import pytest
 
 from tests.estimated import solved
@@ -23,6 +24,28 @@ def link(result):
     return result.congestion.query("element == 'NTS-TAG'").set_index("period")
 
 
+def by_period(table, column):
+    return table[column].to_numpy().reshape(table["period"].nunique(), -1)
+
+
+def is_lng(market):
+    return np.array(market.sources.text["kind"]) == "lng"
+
+
+def test_in_a_drought_lng_meets_the_demand_that_all_other_capacity_cannot(run):
+    """LNG is to spare, so no one pays more than its cost and the tariffs on the way. That bounds demand."""
+    market = run("drought").market
+    sources, curves, lng = market.sources, market.elastic, is_lng(market)
+    tariffs = market.points["tariff_usd_mmbtu"].max(axis=1) * 2 + market.links["tariff_usd_mmbtu"].max(axis=1)
+    dearest = market.cost[:, lng].max(axis=1) + tariffs
+    paid = dearest[:, None] + curves["surcharge_usd_mmbtu"]
+    demand = market.inelastic["demand_mcmd"].sum(axis=1) + (curves["a"] - curves["b"] * paid).sum(axis=1)
+    needed = demand - sources["capacity_mcmd"][:, ~lng].sum(axis=1)
+    least = np.maximum(needed, sources["min_mcmd"][:, lng].sum(axis=1))
+    assert (output(run("drought"), "kind == 'lng'") >= least - 1e-6).all()
+    assert least.mean() > output(run("baseline"), "kind == 'lng'").mean()
+
+
 def test_drought(run):
     for imports, least_rise in (("kind == 'lng'", 2), ("kind != 'domestic'", 5)):
         assert output(run("drought"), imports).mean() > output(run("baseline"), imports).mean() + least_rise
@@ -42,6 +65,32 @@ def test_lng_shock(run):
         output(run("lng_shock"), "kind == 'lng'")[3:15].mean()
         < output(run("baseline"), "kind == 'lng'").min()
     )
+
+
+def is_on_its_cost_curve(result):
+    """Periods by sources: whether no limit on its output, its ramps or its entry holds the source."""
+    sources, produced = result.market.sources, by_period(result.supply, "produced_mcmd")
+    ramps = by_period(result.supply, "ramp_rent_usd_mmbtu") != 0
+    ramps[:-1] |= ramps[1:]
+    full = result.congestion.query("kind == 'entry' and congested")["element"]
+    inside = (produced > sources["min_mcmd"] + 1e-6) & (produced < sources["capacity_mcmd"] - 1e-6)
+    return inside & ~ramps & ~np.isin(sources.text["at"], full) & ~is_lng(result.market)
+
+
+def test_an_lng_shock_raises_prices_until_the_curves_make_up_the_lost_gas(run):
+    """rise = the gas lost / (Σ 1 / cost_slope + Σ b), as a mean over the hubs where a link is full."""
+    shock, plain = run("lng_shock"), run("baseline")
+    responds = is_on_its_cost_curve(shock) & is_on_its_cost_curve(plain)
+    fall = by_period(plain.supply, "produced_mcmd") - by_period(shock.supply, "produced_mcmd")
+    supply_slopes = 1 / np.where(responds, plain.market.cost_slope, np.inf)
+    slope = supply_slopes.sum(axis=1) + plain.market.elastic["b"].sum(axis=1)
+    expected = (fall * ~responds).sum(axis=1) / slope
+    rise = prices(shock) - prices(plain)
+    assert (rise.min(axis=1) <= expected + 1e-6).all()
+    assert (rise.max(axis=1) >= expected - 1e-6).all()
+    # All the LNG is lost, except in a month whose price reaches its doubled cost.
+    too_dear = prices(shock).max(axis=1).to_numpy() < shock.market.cost[:, is_lng(shock.market)].min(axis=1)
+    assert too_dear[3:15].any() and not output(shock, "kind == 'lng'")[3:15][too_dear[3:15]].any()
 
 
 def test_cabiunas_outage_and_its_recovery(run):
@@ -77,6 +126,11 @@ def test_storage_narrows_the_swing_of_prices(run):
     stored, plain = (prices(run(name))["NTS"] for name in ("storage", "baseline"))
     assert stored.max() < plain.max()
     assert stored.min() > plain.min()
+    assert stored.std() < 0.8 * plain.std()
+    # The store has room to spare, so it trades until the widest spread just pays for its cost and its loss.
+    store = run("storage").market.storage.default
+    break_even = (stored.min() + store["cost_usd_mmbtu"].item()) / (1 - store["loss"].item())
+    assert stored.max() == pytest.approx(break_even, rel=1e-6)
 
 
 def test_a_dominant_producer_sells_less_for_more(run):
