@@ -1,26 +1,33 @@
-"""Random markets with storage, contracts, market power and investment together."""
+"""What must hold in any market, tried on random ones.
+
+`python -m tests.equilibrium.test_properties FIRST LAST` tries more seeds with every feature.
+"""
+
+import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import quad
 
-from pipeline import solve, verify
-from pipeline.market.build import make_market
+from pipeline import GasmarketError, solve, verify
+from pipeline.market.calendar import ADJECTIVES
 from pipeline.market.demand import wanted
+from pipeline.market.model import make_market
+from pipeline.schemas.tables.market import BY_NAME as MARKET_TABLES
 from pipeline.schemas.tables.results import SCHEMAS
 from pipeline.schemas.units import MMBTU_PER_MCM
 from pipeline.schemas.validate import problems
 from tests.known import KNOWN, assert_matches, known_market, market, row
-from tests.random_markets import random_market
+from tests.random_markets import EVERY_FEATURE, random_case, random_market
+
+SEEDS = range(24)  # of the markets with every feature
+NEVER_DRAWN = {("hubs", "period"): "a hub has no number that could change"}
 
 
-@pytest.mark.parametrize("seed", range(40))
-@pytest.mark.parametrize("rolled", [False, True])
-def test_certified_balanced_and_explained(seed, rolled):
-    random = random_market(seed)
-    result = solve(random, **({"window": 2 + seed % 2, "step": 1 + seed % 3 // 2} if rolled else {}))
+def assert_certified_balanced_and_explained(random, result):
     tables = result.tables()
-    assert verify(random, tables).passed
+    assert verify(random, tables).failures == []
     assert [problem for schema in SCHEMAS for problem in problems(tables[schema.name], schema)] == []
 
     # Consumers' payments, from their own table, equal costs + profits + tariffs + rents.
@@ -29,9 +36,67 @@ def test_certified_balanced_and_explained(seed, rolled):
     payments = (demand["consumed_mcmd"] * demand["price_usd_mmbtu"] * days * MMBTU_PER_MCM).sum()
     receipts = others[["cost_usd", "tariff_usd", "surplus_usd"]].to_numpy().sum()
     assert receipts == pytest.approx(payments, rel=1e-6, abs=1e-2)
+    # In each period, what one agent pays another receives.
+    revenue = result.surplus.set_index("period")["revenue_usd"]
+    assert (
+        revenue.groupby("period").sum().abs() <= 1e-6 * revenue.abs().groupby("period").sum() + 1e-2
+    ).all()
 
     explained = result.price_breakdown.groupby(["period", "hub"], sort=False)["amount_usd_mmbtu"].sum()
     np.testing.assert_allclose(explained, result.prices["price_usd_mmbtu"], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("rolled", [False, True])
+def test_certified_balanced_and_explained(seed, rolled):
+    random = random_market(seed)
+    result = solve(random, **({"window": 2 + seed % 2, "step": 1 + seed % 3 // 2} if rolled else {}))
+    assert_certified_balanced_and_explained(random, result)
+
+
+def with_every_feature(seed):
+    return random_case(seed, features=EVERY_FEATURE, periods=2 + seed % 5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_feature_together_is_certified_and_balanced_and_back_ends_agree(seed):
+    random = make_market(*with_every_feature(seed))
+    whole = solve(random, "piqp")
+    assert_same_equilibrium(whole, solve(random, ["clarabel", "mcp"][seed % 2]))
+    rolling = [None, {"window": 3, "step": 2}, {"window": 2, "myopic": True}][seed % 3]
+    assert_certified_balanced_and_explained(random, solve(random, **rolling) if rolling else whole)
+
+
+def assert_same_equilibrium(one, other):
+    """Flows may tie, but demand, welfare and any price that is unique cannot."""
+    demand, expected = (each.demand["consumed_mcmd"] + each.demand["unserved_mcmd"] for each in (one, other))
+    np.testing.assert_allclose(demand, expected, atol=1e-4)
+    unique = one.price_ranges["unique"] & other.price_ranges["unique"]
+    np.testing.assert_allclose(*(each.prices["price_usd_mmbtu"][unique] for each in (one, other)), atol=1e-4)
+    if not len(one.market.owners):  # markups do not maximise welfare
+        assert welfare(one) == pytest.approx(welfare(other), rel=1e-6, abs=1)
+
+
+def welfare(result):
+    """All the surplus, with each period's daily amount weighted as the market weighs it."""
+    daily = result.surplus.groupby("period")["surplus_usd"].sum() / result.market.calendar.days
+    return daily @ result.market.weight
+
+
+def test_the_random_markets_draw_every_table_column_and_choice():
+    cases = [with_every_feature(seed) for seed in SEEDS]
+    missing = set()
+    for table, schema in MARKET_TABLES.items():
+        drawn = pd.concat([frames.get(table, pd.DataFrame()) for _, frames in cases]).reindex(
+            columns=schema.names
+        )
+        for column in schema.columns:
+            values = set(drawn[column.name].dropna())
+            if not values - {column.default} or not values >= set(column.choices):
+                missing.add((table, column.name))
+    assert missing == NEVER_DRAWN.keys()
+    assert {settings["frequency"] for settings, _ in cases} == ADJECTIVES.keys()
+    assert {settings["discount_rate"] > 0 for settings, _ in cases} == {False, True}
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -87,3 +152,11 @@ def test_a_huge_number_typed_for_no_limit_changes_nothing(huge):
     assert_matches(
         solve(points.with_values("sources", "capacity_mcmd", [huge, 2])), KNOWN["points_and_shortage"][2]
     )
+
+
+if __name__ == "__main__":
+    for number in range(*map(int, sys.argv[1:])):
+        try:
+            test_every_feature_together_is_certified_and_balanced_and_back_ends_agree(number)
+        except (AssertionError, GasmarketError) as error:
+            print(f"Seed {number} fails: {error}", flush=True)
