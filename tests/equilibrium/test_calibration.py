@@ -6,7 +6,7 @@ import pytest
 
 from assets.cli import main
 from pipeline import InputError, calibrate, read_market, solve
-from pipeline.equilibrium.calibration.fade import fade
+from pipeline.equilibrium.calibration.fitting import fade
 from pipeline.market.generate import generate_market
 
 FILES = {

@@ -1,12 +1,21 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from pipeline import SolveError, solve, verify
+from pipeline import Market, SolveError, solve, verify
+from pipeline.equilibrium.certificate import BetterReply, condition_message, nash_warnings
+from pipeline.equilibrium.certificate.solution import MarketData
 from pipeline.equilibrium.program import NoSolutionError, Solution
 from pipeline.equilibrium.solvers.clarabel import Clarabel
 from pipeline.equilibrium.solvers.piqp import Piqp
+from pipeline.language import speaking
 from pipeline.schemas.tables.results import BY_NAME
 from tests.busy_markets import busy_market, planning_market
+from tests.conftest import ROOT
 from tests.known import known_market, link, row
 from tests.known import market as new_market
 from tests.random_markets import random_market
@@ -184,3 +193,62 @@ def test_clarabel_takes_over_and_a_second_failure_stops_the_run(monkeypatch, fau
     monkeypatch.setattr(Clarabel, "solve", fault)
     with pytest.raises(SolveError, match="No certified equilibrium was found for 2026-01 to 2026-03"):
         solve(market)
+
+
+def as_first_release(result):
+    """A result's tables without what the first release did not write."""
+    later = {"windows": "rolling", "congestion": "least_flow_cost_usd_mmbtu", "surplus": "emission_usd"}
+    tables = {name: frame.drop(columns=later.get(name, [])) for name, frame in result.tables().items()}
+    return {name: tables[name] for name in tables.keys() - {"markups", "projects", "shared_capacities"}}
+
+
+def test_only_in_the_first_release_could_a_ramp_be_a_share_of_zero():
+    sources = [row("New", "H", cost=1, capacity=[0, 10, 10], ramp=0.5), row("Old", "H", cost=9)]
+    given = new_market(periods=3, sources=sources, inelastic=[row("City", "H", demand=8)])
+    stuck = solve(given.with_values("sources", "ramp", [0, np.nan]))
+    assert verify(given, as_first_release(stuck)).failures == []
+    assert not verify(given, stuck).passed
+    assert not verify(given, as_first_release(solve(given))).passed
+
+
+def test_only_in_the_first_release_did_equal_weights_hold_with_stores(monkeypatch):
+    given = replace(busy_market().with_values("owners", "conduct", 0), weights="equal")
+    with monkeypatch.context() as patch:
+        patch.setattr(Market, "weight", property(lambda market: market.discount))
+        patch.setattr(MarketData, "counts_by_days", lambda data: False)
+        result = solve(replace(given))
+        tables, old_tables = result.tables(), as_first_release(result)
+    assert verify(given, old_tables).failures == []
+    assert not verify(given, tables).passed
+
+
+@pytest.mark.parametrize("folder", ["v1/result", "84a2778/result", "84a2778/two_stage"])
+def test_every_condition_that_a_release_stored_can_be_worded_in_portuguese(folder):
+    package = json.loads((ROOT / "tests/stored" / folder / "datapackage.json").read_text("utf-8"))
+    keys = package["gasmarket"]["certificate"]["conditions"]
+    with speaking("pt"):
+        assert keys and [key for key in keys if not condition_message(key).translated()] == []
+    assert str(condition_message("a {newer} condition")) == "a {newer} condition"
+
+
+def test_a_warning_of_a_better_reply_is_worded_in_each_language():
+    amounts = {"gain_usd": 2.5e6, "profit_usd": 2e8, "sales": 12.5, "better_sales": 9.0, "effect": 0.2}
+    reply = BetterReply("Major", 0, "2026-01", 0.5, hub_prices=None, link_flows=None, **amounts)
+    gain, unsettled = nash_warnings([reply, replace(reply, gain_usd=1e6)], ["2026-03", "2026-04"])
+    assert gain.message == (
+        "This is not a Nash equilibrium: Major could gain US$ 2.5 million (1.2% of its profit) in 2026-01 by "
+        "selling about 9 million m³/day in place of 12.5, and US$ 3.5 million over 2 periods. The gain is as "
+        "an owner with a conduct of 0.5 reckons it."
+    )
+    assert (gain.effect, gain.serious, unsettled.serious) == (0.2, True, True)
+    with speaking("pt"):
+        assert "US$ 2,5 mi (1,2% de seu lucro) em jan/2026" in gain.text.translated()
+        assert "em mar/2026 e em mais 1." in unsettled.text.translated()
+
+
+def test_the_search_for_a_best_reply_prints_nothing():
+    """HiGHS prints its banner once in a process, so this needs a new one."""
+    code = "from pipeline import solve; from tests.known import known_market; solve(known_market('cournot'))"
+    code += "; import sys; assert 'highspy' in sys.modules"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True)
+    assert done.stdout + done.stderr == b""

@@ -8,14 +8,12 @@ import pytest
 
 from pipeline import Market, SolveError, solve
 from pipeline.equilibrium.components.contracts import Contracts
+from pipeline.equilibrium.components.investment import Projects
 from pipeline.equilibrium.components.market_power.demand_faced import DemandFaced
-from pipeline.equilibrium.components.network import Network
-from pipeline.equilibrium.components.projects import Projects
-from pipeline.equilibrium.components.shared_capacities import SharedCapacities
+from pipeline.equilibrium.components.network import Network, SharedCapacities
 from pipeline.equilibrium.components.sources import Sources
 from pipeline.equilibrium.components.storage import Storage
-from pipeline.market.access import Groups
-from pipeline.market.table import Table
+from pipeline.market.table import Groups, Table
 from tests.busy_markets import busy_market, planning_market
 
 

@@ -24,5 +24,3 @@ __all__ = [
     "condition_message",
     "nash_warnings",
 ]
-
-from pipeline.equilibrium.certificate.best_reply import describe_replies as describe_replies, describe_unsettled as describe_unsettled  # noqa: E501  # fmt: skip  # isort: skip  # TRANSITION: nash_warnings

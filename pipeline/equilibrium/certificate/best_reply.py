@@ -355,20 +355,18 @@ def _search(
 
 def nash_warnings(replies: Sequence[BetterReply], unsettled: Sequence[str]) -> list[Note]:
     """Warn of each owner that has a better reply, and of the named periods whose markups did not settle."""
-    warnings = describe_replies(replies)
+    warnings = []
+    for owner in dict.fromkeys(reply.owner for reply in replies):
+        own = [reply for reply in replies if reply.owner == owner]
+        warnings.append(_warning(_describe_owner(own), max(reply.effect for reply in own)))
     if unsettled:
-        warnings.append((describe_unsettled(unsettled), 0.0))
-    return [
-        Note("equilibrium", "warning", text, max(effect, SERIOUS_EFFECT), "not a Nash equilibrium")
-        for text, effect in warnings
-    ]
+        warnings.append(_warning(_describe_unsettled(unsettled), 0.0))
+    return warnings
 
 
-def describe_replies(replies: Sequence[BetterReply]) -> list[tuple[Message, float]]:
-    """Return a warning for each owner that has a better reply, with the share of gas or price at stake."""
-    owners = dict.fromkeys(reply.owner for reply in replies)
-    by_owner = [[reply for reply in replies if reply.owner == owner] for owner in owners]
-    return [(_describe_owner(own), max(reply.effect for reply in own)) for own in by_owner]
+def _warning(text: Message, effect: float) -> Note:
+    """Return a warning that is always shown in full, however little is at stake."""
+    return Note("equilibrium", "warning", text, max(effect, SERIOUS_EFFECT), "not a Nash equilibrium")
 
 
 def _describe_owner(replies: Sequence[BetterReply]) -> Message:
@@ -409,7 +407,7 @@ def _describe_owner(replies: Sequence[BetterReply]) -> Message:
     )
 
 
-def describe_unsettled(periods: Sequence[str]) -> Message:
+def _describe_unsettled(periods: Sequence[str]) -> Message:
     """Return the warning for periods whose markups did not settle."""
     when = say("unsettled_period", "{period:period}", period=periods[0])
     if more := len(periods) - 1:

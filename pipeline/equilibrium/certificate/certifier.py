@@ -65,7 +65,6 @@ class Certifier:
 
     def __init__(self, market: Market) -> None:
         self._data = MarketData(market)
-        self.facts = self._data  # TRANSITION: check_states
 
     def check(
         self,

@@ -1,4 +1,3 @@
 """Moved."""
 
 from pipeline.equilibrium.certificate import Certificate as Certificate  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD
-from pipeline.equilibrium.certificate import TOLERANCE as TOLERANCE  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD
