@@ -5,7 +5,7 @@ import pandas as pd
 from assets.commands._summary import print_summary, warning_lines
 from pipeline import read_market, read_result, solve
 from pipeline.messages import say
-from pipeline.publish.results import publish_result
+from pipeline.publish.studies.result import publish_result
 from pipeline.schemas.notes import DATA_AGE, Note, notes_frame, ranked_warnings
 from tests.assets.helpers import write_market_folder
 

@@ -1,13 +1,15 @@
 """What the tests of the report, the comparison and the workbook share."""
 
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import pandas as pd
 
 import pipeline
+from pipeline.language import speaking
 from pipeline.market.model import make_market
-from pipeline.publish.report.result import render_report
-from pipeline.publish.results import publish_result
+from pipeline.publish.report.result import result_page
+from pipeline.publish.studies.result import publish_result
 from pipeline.schemas.notes import notes_frame
 from tests.known import case, link, market, row
 
@@ -48,11 +50,17 @@ def two_hubs(**settings):
     )
 
 
-def page_of(result, extras=None, notes=(), language="en"):
-    about = {"settings": result.settings, "language": language}
-    return render_report(
-        result.tables(), result.market, extras or {}, notes_frame(notes), synthetic=False, provenance=about
+def page_of(result, extras=None, notes=(), language="en", **tables):
+    """A result's page, with no folder behind it. Any `tables` replace the result's own."""
+    stored = SimpleNamespace(
+        tables=result.tables() | {"notes": notes_frame(notes)} | tables,
+        market=result.market,
+        extras=extras or {},
+        provenance={"settings": result.settings},
+        synthetic=False,
     )
+    with speaking(language):
+        return result_page(stored)
 
 
 def published(one, folder, **options):

@@ -6,16 +6,15 @@ import pytest
 
 import pipeline
 from pipeline.analysis.compare import compare
-from pipeline.brazil.assembly.market import build_market
 from pipeline.brazil.context import basemap
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.ingest.catalogue import ingest
 from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import load_assumptions
 from pipeline.market.scenario import load_scenario
-from pipeline.publish.ensemble import publish_ensemble
 from pipeline.publish.report.charts import PRICE_RAMP
-from pipeline.publish.report.comparison import render_comparison
-from pipeline.schemas.notes import notes_frame
+from pipeline.publish.report.comparison import comparison_page
+from pipeline.publish.studies.ensemble import publish_ensemble
 from tests.extras import need, need_program
 from tests.publish.pages import HOSTILE, Page, hostile_market, page_of, two_hubs
 
@@ -52,7 +51,7 @@ def opened(browser, text, folder, width=1280):
 def sample(sample_raw):
     assumptions = load_assumptions(sample_raw)
     tables = run_stages(ingest(sample_raw).tables, assumptions)[0]
-    result = pipeline.solve(build_market(tables, assumptions, load_scenario("baseline"))[0])
+    result = pipeline.solve(Brazil(assumptions, tables).build(load_scenario("baseline")))
     extras = tables | {"assumptions": assumptions.frame(), "basemap": basemap()}
     return SimpleNamespace(result=result, extras=extras, assumptions=assumptions)
 
@@ -83,7 +82,7 @@ def test_the_slider_moves_the_map_through_the_months(browser, sample, tmp_path):
 
 
 def test_zones_are_coloured_by_price_and_their_labels_never_touch(browser, sample, tmp_path):
-    market = build_market(sample.extras, sample.assumptions, load_scenario("rio_to_sao_paulo"))[0]
+    market = Brazil(sample.assumptions, sample.extras).build(load_scenario("rio_to_sao_paulo"))
     result = pipeline.solve(market)
     with opened(browser, page_of(result, sample.extras), tmp_path, 390) as page:
         page.locator("#map input").fill("5")
@@ -174,7 +173,7 @@ def test_the_pages_of_an_ensemble_and_a_comparison_are_as_quiet(browser, tmp_pat
         assert "5–95%6.00 to 6.00" in page.locator("#tip").text_content()
         assert HOSTILE["link"] in page.locator("#congestion").text_content()
     result = pipeline.solve(one)
-    text = render_comparison(compare(result, result), [HOSTILE["far"]] * 2, notes_frame([]), False)
+    text = comparison_page(compare(result, result, names=[HOSTILE["far"], HOSTILE["hub"]]))
     with opened(browser, text, tmp_path) as page:
         page.locator("#prices svg").first.hover()
         assert f"{HOSTILE['far']}6.00" in page.locator("#tip").text_content()

@@ -130,6 +130,7 @@ def test_the_shipped_market_has_a_whole_report_whose_summary_is_in_portuguese():
     market = pipeline.load_market(scenario="brazil")
     page = Page(page_of(pipeline.solve(market), market.basis.tables, market.notes, language="pt"))
     assert {"Mapa", "Preços internacionais", "Premissas"} <= set(page.headings)
+    assert "Brasil, com fluxos até" in page.text and "em inglês)" not in page.text
     assert page.summary.startswith("Atualidade dos dados") and "preço observado" in page.text
     assert re.findall(r"inglês|\b(?:the|of|and|in|old|months?|flows|prices)\b|\d{4}-\d\d", page.summary) == []
 
@@ -144,6 +145,13 @@ def test_a_stored_results_conditions_and_elasticities_are_worded_from_their_data
     assert "o hub se equilibra, ou seu preço é zero" in {cells[0] for cells in rows}
     (reason,) = [cells[-1] for cells in rows if cells[:2] == ["Algás", "60"]]
     assert reason.startswith("A regressão (100%)")
+
+
+def test_a_stored_sensitivity_words_its_inputs_in_another_language(tmp_path):
+    pipeline.publish_sweep(pipeline.sensitivity(two_hubs(), "B", "2026-02", workers=1), tmp_path)
+    assert main(["report", str(tmp_path), "--language", "pt"]) == 0
+    page = Page((tmp_path / "report.html").read_text("utf-8"))
+    assert "Tarifa de A-B" in {cells[0] for cells in page.rows} and "em B, fev/2026\n" in page.text
 
 
 def test_a_comparison_is_translated(tmp_path):

@@ -11,10 +11,10 @@ import pipeline
 from assets.cli import main
 from pipeline.io.files import sha256
 from pipeline.market.generate import generate_market
-from pipeline.publish.datapackage import listed_files, read_package
 from pipeline.publish.figures import price_png
 from pipeline.publish.report.charts import Series, chart, period_ticks, value_ticks
 from pipeline.publish.report.text import percent
+from pipeline.publish.stored import listed_files, read_package
 from pipeline.schemas.notes import Note
 from tests.assets.helpers import snapshot
 from tests.known import market, row

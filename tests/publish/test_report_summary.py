@@ -10,9 +10,8 @@ from pipeline.brazil.context import context_tables
 from pipeline.market.calendar import Calendar
 from pipeline.publish.report.charts import InputSwing, Series, chart, tornado
 from pipeline.publish.report.document import Section, document
-from pipeline.publish.report.result import render_report
 from pipeline.publish.report.view import Timeline, same_price_groups
-from pipeline.schemas.notes import DATA_AGE, Note, notes_frame
+from pipeline.schemas.notes import DATA_AGE, Note
 from tests.conftest import ROOT
 from tests.known import market, row
 from tests.publish.pages import HOSTILE, Page, page_of, published, two_hubs
@@ -187,6 +186,5 @@ def test_projects_are_listed_with_their_opening():
         "size_in_service": [0, 6],
         "capital_usd": [2e6, 0],
     }
-    tables = result.tables() | {"projects": pd.DataFrame({"period": result.market.calendar.dates, **built})}
-    page = Page(render_report(tables, result.market, {}, notes_frame([]), synthetic=False, provenance={}))
+    page = Page(page_of(result, projects=pd.DataFrame({"period": result.market.calendar.dates, **built})))
     assert ["Loop", "A-B (link)", "2026-02", "6.00", "2.0"] in page.rows

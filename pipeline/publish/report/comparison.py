@@ -44,7 +44,7 @@ from pipeline.publish.report.text import (
     worded,
 )
 from pipeline.publish.report.view import Wide, calendar_labels, same_price_groups, wide
-from pipeline.schemas.notes import notes_in, ranked_warnings
+from pipeline.schemas.notes import Note, ranked_warnings
 
 _PRICE = "price_usd_mmbtu"
 _MOVES = {
@@ -98,13 +98,12 @@ def gains(pair: Comparison, by: str, *, every: bool = False) -> Rows:
     ]
 
 
-def render_comparison(
-    comparison: Comparison, names: Sequence[str], notes: pd.DataFrame, synthetic: bool
-) -> str:
-    """Render the page in the language in force. `names` are those under which the results are shown."""
+def comparison_page(comparison: Comparison) -> str:
+    """Render a comparison's page in the language in force."""
+    names, notes = comparison.names, comparison.notes
     calendar = comparison.calendar
-    pairs = [(name, comparison.pair(key)) for name, key in zip(names[1:], comparison.names[1:], strict=True)]
-    sections = [_price_paths(comparison, names), _quantity_paths(comparison, names)]
+    pairs = [(name, comparison.pair(name)) for name in names[1:]]
+    sections = [_price_paths(comparison), _quantity_paths(comparison)]
     for place, (name, pair) in enumerate(pairs, 1):
         title = tr("{b} against {a}", b=name, a=names[0])
         sections.append(Section(f"changes-{place}", title, tr(_WHAT_GAIN_MEANS), list(_changes(pair))))
@@ -120,7 +119,7 @@ def render_comparison(
         f"{counted_periods(calendar.periods, calendar.frequency)}: {span(calendar_labels(calendar))}.",
     )
     title = tr("{b} against {a}", b=listed(names[1:]), a=names[0])
-    return document(title, subtitle, sections, synthetic=synthetic, summary=summary)
+    return document(title, subtitle, sections, synthetic=comparison.synthetic, summary=summary)
 
 
 def _label(comparison: Comparison, name: str) -> str:
@@ -172,18 +171,14 @@ def _findings(pair: Comparison, base: str) -> Iterator[str]:
         )
 
 
-def _paths(comparison: Comparison, names: Sequence[str], rows: pd.DataFrame) -> list[Series]:
+def _paths(comparison: Comparison, rows: pd.DataFrame) -> list[Series]:
     """Draw a line for each result that has any of these rows of `paths`. The first result's is black."""
     sums = wide(rows, "scenario", "value", comparison.calendar.dates)
     palette = colours(comparison.names, {comparison.names[0]: INK})
-    return [
-        Series(name, sums[key], palette[key])
-        for name, key in zip(names, comparison.names, strict=True)
-        if key in sums
-    ]
+    return [Series(name, sums[name], colour) for name, colour in palette.items() if name in sums]
 
 
-def _price_paths(comparison: Comparison, names: Sequence[str]) -> Section:
+def _price_paths(comparison: Comparison) -> Section:
     prices = comparison.paths[comparison.paths["quantity"] == _PRICE]
     by_hub = {str(hub): rows for hub, rows in prices.groupby("element", sort=False)}
     groups = same_price_groups({hub: rows["value"].to_numpy() for hub, rows in by_hub.items()})
@@ -198,7 +193,7 @@ def _price_paths(comparison: Comparison, names: Sequence[str]) -> Section:
             name,
             PRICE,
             labels,
-            _paths(comparison, names, by_hub[groups[name][0]]),
+            _paths(comparison, by_hub[groups[name][0]]),
             size=size_for(len(shown)),
             zero=False,
             scale=[prices["value"].to_numpy()],
@@ -209,11 +204,11 @@ def _price_paths(comparison: Comparison, names: Sequence[str]) -> Section:
     if len(shown) < len(groups):
         blocks.append(small_print(tr("The charts show the hubs whose prices moved most.")))
     rows = [(hub, *map(number, own)) for hub, *own in means.itertuples()]
-    blocks.append(table(tr("Mean price"), PRICE, (tr("Hub"), *names), rows))
+    blocks.append(table(tr("Mean price"), PRICE, (tr("Hub"), *comparison.names), rows))
     return Section("prices", tr("Prices"), tr("Each hub's price in each result."), blocks)
 
 
-def _quantity_paths(comparison: Comparison, names: Sequence[str]) -> Section:
+def _quantity_paths(comparison: Comparison) -> Section:
     paths, labels = comparison.paths, calendar_labels(comparison.calendar)
     panels = []
     for quantity in ("produced_mcmd", "consumed_mcmd"):
@@ -222,7 +217,7 @@ def _quantity_paths(comparison: Comparison, names: Sequence[str]) -> Section:
     panels.append((tr("Unserved"), paths[paths["quantity"] == "unserved_mcmd"]))
     charts = []
     for title, rows in panels:
-        series = _paths(comparison, names, rows)
+        series = _paths(comparison, rows)
         if series and np.ptp([one.values for one in series], axis=0).max() >= VISIBLE:
             charts.append(chart(title, tr(FLOW), labels, series, size="third"))
     lead = tr("The totals that differ between the results.") if charts else ""
@@ -270,10 +265,15 @@ def _kind_change_chart(pair: Comparison, quantity: str, title: str) -> Chart | N
     return chart(title, tr(FLOW), calendar_labels(pair.calendar), bars, size="half")
 
 
-def _inputs(notes: pd.DataFrame) -> Section:
+def _inputs(notes: Sequence[Note]) -> Section:
     rows = []
-    for note in notes_in(notes):
+    for note in notes:
         for case in map(worded, note.cases):
             rows.append([Marked(tr("warning"), case) if note.level == "warning" else case])
     lead = tr("How the markets differ.") if rows else tr("The markets and settings are the same.")
     return Section("inputs", tr("Inputs"), lead, [table(tr("Notes"), "", [tr("Message")], rows)])
+
+
+def render_comparison(comparison: Comparison, *_: object) -> str:  # TRANSITION: comparison_page
+    """Render a comparison's page."""
+    return comparison_page(comparison)

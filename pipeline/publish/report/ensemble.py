@@ -1,12 +1,13 @@
 """An ensemble's report: fan charts of its quantiles, and the chances of congestion and shortage."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.language import speaking, tr, tr_count, translatable
+from pipeline.language import tr, tr_count, translatable
 from pipeline.publish.report.charts import PALETTE, Chart, Series, chart, colours, size_for
 from pipeline.publish.report.document import Finding, PageBlock, Section, Size, Tile, small_print, table
 from pipeline.publish.report.provenance import method
@@ -23,6 +24,7 @@ from pipeline.publish.report.text import (
     worded,
 )
 from pipeline.publish.report.view import Tables, calendar_labels, calendar_of, same_price_groups
+from pipeline.publish.stored import StoredStudy
 
 _MOST_FANS = 12
 _MOST_LINES = 7
@@ -53,32 +55,29 @@ _DRAWN = {
 }
 
 
-def render_ensemble(tables: Tables, provenance: Mapping[str, Any]) -> str:
-    """Render the page from the tables `quantiles`, `probabilities`, `notes` and `assumptions`."""
+def ensemble_page(study: StoredStudy) -> str:
+    """Render an ensemble's page: its quantiles, its chances, and what was drawn."""
+    tables, provenance = study.tables, study.provenance
     settings = provenance["settings"]
-    with speaking(provenance.get("language")):
-        checked = tr(
-            "The draws come from seed {seed}, and each was {method}. "
-            "The worst scaled residual is {residual}.",
-            seed=settings["seed"],
-            method=worded(method(settings)),
-            residual=scientific(provenance["residual"]),
-        )
-        findings = (
-            Finding(tr("Prices"), list(_price_sentences(tables["quantiles"])), "prices"),
-            Finding(tr("Risks"), list(_risk_sentences(tables["probabilities"], provenance)), "congestion"),
-        )
-        return study_page(
-            provenance,
-            tables["notes"],
-            title=tr("{scenario}: ensemble", scenario=provenance["scenario"]),
-            subtitle=tr_count("{count} draw.", "{count} draws.", settings["draws"]),
-            findings=findings,
-            tiles=_tiles(tables, provenance),
-            sections=_results(tables, provenance["frequency"]) if provenance["certified"] else (),
-            in_force=tables["assumptions"],
-            checked=checked,
-        )
+    checked = tr(
+        "The draws come from seed {seed}, and each was {method}. The worst scaled residual is {residual}.",
+        seed=settings["seed"],
+        method=worded(method(settings)),
+        residual=scientific(provenance["residual"]),
+    )
+    findings = (
+        Finding(tr("Prices"), list(_price_sentences(tables["quantiles"])), "prices"),
+        Finding(tr("Risks"), list(_risk_sentences(tables["probabilities"], provenance)), "congestion"),
+    )
+    return study_page(
+        study,
+        title=tr("{scenario}: ensemble", scenario=provenance["scenario"]),
+        subtitle=tr_count("{count} draw.", "{count} draws.", settings["draws"]),
+        findings=findings,
+        tiles=_tiles(tables, provenance),
+        sections=_results(tables, provenance["frequency"]) if provenance["certified"] else (),
+        checked=checked,
+    )
 
 
 def price_rows(quantiles: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -250,3 +249,9 @@ def _fan(
         Series(tr("undrawn"), rows["undrawn"].to_numpy(), PALETTE[1]),
     ]
     return chart(title, unit, labels, series, size=size, scale=scale)
+
+
+def render_ensemble(tables: Tables, provenance: Any) -> str:  # TRANSITION: ensemble_page
+    """Render an ensemble's page from its parts."""
+    parts: Any = SimpleNamespace(tables=tables, provenance=provenance)
+    return ensemble_page(parts)

@@ -1,15 +1,15 @@
 """A result's page: plain sentences on the answer, its causes and its limits, and then the sections."""
 
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipeline.equilibrium.certificate import TOLERANCE
-from pipeline.language import speaking, tr, tr_count, translatable
+from pipeline.language import tr, tr_count, translatable
 from pipeline.market.demand import wanted
-from pipeline.market.model import Market
 from pipeline.publish.report import money
 from pipeline.publish.report.document import Finding, Section, document, folded
 from pipeline.publish.report.prices import (
@@ -50,10 +50,9 @@ from pipeline.publish.report.text import (
     worded,
 )
 from pipeline.publish.report.view import View, name_hubs
+from pipeline.publish.stored import StoredStudy
 from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.tables.context import PLACES
-
-REPORT = "report.html"
 
 _MOST_PRICES = 4
 _PRICE_RISE = 0.1  # at which the response of demand is quoted
@@ -68,42 +67,34 @@ _CAUSES = {
 _OTHER_CAUSE = translatable("a step on which supply and demand meet")
 
 
-def render_report(
-    tables: Mapping[str, pd.DataFrame],
-    market: Market,
-    extras: Mapping[str, pd.DataFrame],
-    notes: pd.DataFrame,
-    *,
-    synthetic: bool,
-    provenance: Mapping[str, Any],
-) -> str:
-    """Render a result's page, in the provenance's `language`. The same result always gives the same text."""
-    view = View(tables, market, extras)
-    with speaking(provenance.get("language")):
-        sections = (
-            prices(view),
-            world_prices(view),
-            _map(view),
-            links(view),
-            balance(view),
-            breakdown(view),
-            curves(view),
-            money.surplus(view),
-            money.shared_capacities(view),
-            money.storage(view),
-            money.contracts(view),
-            money.investment(view),
-            money.projects(view),
-            warnings_section(notes),
-            assumptions(view.context.get(IN_FORCE.name)),
-            _certificate(view, provenance),
-        )
-        subtitle = (
-            description(market.description, notes),
-            f"{view.count(len(view.labels))}: {span(view.labels)}.",
-        )
-        title = tables["prices"]["scenario"].iloc[0]
-        return document(title, subtitle, sections, synthetic=synthetic, summary=_summary(view, notes))
+def result_page(result: StoredStudy) -> str:
+    """Render a result's page in the language in force. The same result always gives the same text."""
+    view = View(result.tables, result.market, result.extras)
+    notes = result.tables["notes"]
+    sections = (
+        prices(view),
+        world_prices(view),
+        _map(view),
+        links(view),
+        balance(view),
+        breakdown(view),
+        curves(view),
+        money.surplus(view),
+        money.shared_capacities(view),
+        money.storage(view),
+        money.contracts(view),
+        money.investment(view),
+        money.projects(view),
+        warnings_section(notes),
+        assumptions(view.context.get(IN_FORCE.name)),
+        _certificate(view, result.provenance),
+    )
+    subtitle = (
+        description(view.market.description, notes),
+        f"{view.count(len(view.labels))}: {span(view.labels)}.",
+    )
+    title = view.tables["prices"]["scenario"].iloc[0]
+    return document(title, subtitle, sections, synthetic=result.synthetic, summary=_summary(view, notes))
 
 
 def _map(view: View) -> Section | None:
@@ -325,3 +316,11 @@ def _demand_response(view: View) -> float:
 def _range(low: float, high: float, digits: int = 2) -> str:
     first, last = number(low, digits), number(high, digits)
     return first if first == last else tr("{first} to {last}", first=first, last=last)
+
+
+def render_report(
+    tables: Any, market: Any, extras: Any, notes: Any, **about: Any
+) -> str:  # TRANSITION: result_page
+    """Render a result's page from its parts."""
+    parts: Any = SimpleNamespace(tables={**tables, "notes": notes}, market=market, extras=extras, **about)
+    return result_page(parts)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
 
 import pandas as pd
 from markupsafe import Markup
@@ -31,26 +30,12 @@ from pipeline.publish.report.provenance import (
     warnings_section,
 )
 from pipeline.publish.report.text import Number, number, period, scientific
+from pipeline.publish.stored import StoredStudy
 from pipeline.schemas.notes import NOTES, notes_frame
+from pipeline.schemas.tables.assumptions import IN_FORCE
 
 EVERY_TABLE = TEMPLATES / "every_table.html"  # suits any study
 TWO_STAGE = TEMPLATES / "two_stage.html"
-
-
-class StudyFolder(Protocol):
-    """What a template's page needs of a stored study."""
-
-    @property
-    def folder(self) -> Path:
-        """Where its pictures are."""
-
-    @property
-    def provenance(self) -> Mapping[str, Any]:
-        """What made it. It gives at least the `kind`, and whether the data are `synthetic`."""
-
-    @property
-    def tables(self) -> Mapping[str, pd.DataFrame]:
-        """Its tables by name, with any `notes`."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +47,7 @@ class _Drawn(PageBlock):
 
 
 def study_page(
-    provenance: Mapping[str, Any],
-    notes: pd.DataFrame,
+    study: StoredStudy,
     *,
     title: str,
     sections: Iterable[Section],
@@ -71,26 +55,27 @@ def study_page(
     subtitle: str = "",
     findings: Iterable[Finding] = (),
     tiles: Sequence[Tile] = (),
-    in_force: pd.DataFrame | None = None,
 ) -> str:
     """Put a study's findings and sections between the age of its data and its warnings and certificate.
 
-    `checked` says how the study was certified, and `in_force` is its table of assumptions.
+    `checked` says how the study was certified. A table of assumptions is shown too, if the study has one.
     """
+    provenance = study.provenance
+    notes = study.tables.get(NOTES.name, notes_frame([]))
     certificate = Section(
         "certificate", tr("Certificate"), checked, [conditions(provenance), inputs(provenance)]
     )
     return document(
         title,
         (description(provenance.get("description", ""), notes), subtitle),
-        (*sections, warnings_section(notes), assumptions(in_force), certificate),
+        (*sections, warnings_section(notes), assumptions(study.tables.get(IN_FORCE.name)), certificate),
         synthetic=provenance["synthetic"],
         tiles=tiles,
         summary=(age_of_data(notes), *findings, warnings_finding(notes)),
     )
 
 
-def render_template(template: Path, study: StudyFolder, **values: object) -> str:
+def render_template(template: Path, study: StoredStudy, **values: object) -> str:
     """Render a study's page from a Jinja template, in the language in force.
 
     The template may set a `title`. It sees `study`, the `values`, `tr` and `number`, and fills its sections
@@ -116,9 +101,8 @@ def render_template(template: Path, study: StudyFolder, **values: object) -> str
     if "certificate" in about:
         residual = scientific(about["certificate"]["residual"])
         checked = tr("The worst scaled residual is {residual}.", residual=residual)
-    notes = study.tables[NOTES.name] if NOTES.name in study.tables else notes_frame([])
     title = getattr(rendered, "title", about["kind"])
-    return study_page(about, notes, title=title, sections=sections, checked=checked)
+    return study_page(study, title=title, sections=sections, checked=checked)
 
 
 def _frame_table(

@@ -1,6 +1,7 @@
 """The reports of a sweep and of a sensitivity."""
 
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
+from pipeline.compat.reports import lift_sensitivity
 from pipeline.io.assumptions import shown
-from pipeline.language import current_language, speaking, tr, translatable
+from pipeline.language import current_language, tr, translatable
+from pipeline.messages import Message
 from pipeline.publish.report.charts import (
     MOST_PANELS,
     InputSwing,
@@ -34,6 +37,8 @@ from pipeline.publish.report.text import (
     worded,
 )
 from pipeline.publish.report.view import calendar_labels, calendar_of
+from pipeline.publish.stored import StoredStudy
+from pipeline.schemas.tables.sweep import SENSITIVITY, SWEEP
 
 _MOST_LINES = 8
 _ORIGINS = (
@@ -42,36 +47,21 @@ _ORIGINS = (
     translatable("estimated"),
     translatable("given"),
 )
-# The patterns in which a sensitivity words its inputs.
-_LABELS = (
-    translatable("Shortage price"),
-    translatable("{name} price"),
-    translatable("Capacity of {name}"),
-    translatable("Capacity of {name} sources"),
-    translatable("Capacity of {name} points"),
-    translatable("Unindexed cost of {name} sources"),
-    translatable("Tariff of {name}"),
-    translatable("Tariffs at {name} points"),
-    translatable("Fixed demand of {name} consumers"),
-    translatable("Demand curves of {name} consumers"),
-    translatable("Volume of {name}"),
-)
 
 
-def render_sweep(sweep: Sweep, notes: pd.DataFrame, language: str) -> str:
+def sweep_page(study: StoredStudy) -> str:
     """Render a sweep's page: mean prices against the swept values, their paths, flows and supply."""
-    about = sweep.provenance
-    with speaking(language):
-        prices = sweep.means()
-        return study_page(
-            about,
-            notes,
-            title=tr("{scenario}: sweep", scenario=about["scenario"]),
-            subtitle=tr("Swept: {inputs}.", inputs="; ".join(sweep.inputs)),
-            findings=[Finding(tr("Prices"), list(_price_sentences(prices)), "prices")],
-            sections=_sweep_sections(sweep, prices) if about["certified"] else (),
-            checked=_checked(about),
-        )
+    about = study.provenance
+    sweep = Sweep(study.tables[SWEEP.name], SWEEP, (), about, tuple(about["swept"]))
+    prices = sweep.means()
+    return study_page(
+        study,
+        title=tr("{scenario}: sweep", scenario=about["scenario"]),
+        subtitle=tr("Swept: {inputs}.", inputs="; ".join(sweep.inputs)),
+        findings=[Finding(tr("Prices"), list(_price_sentences(prices)), "prices")],
+        sections=_sweep_sections(sweep, prices) if about["certified"] else (),
+        checked=_checked(about),
+    )
 
 
 def _case_name(values: Any) -> str:
@@ -158,59 +148,62 @@ def _left_out(any_is: bool) -> PageBlock | None:
     return small_print(tr("Not all are drawn. sweep.parquet holds them all.") if any_is else "")
 
 
-def render_sensitivity(sensitivity: Sensitivity, notes: pd.DataFrame, language: str) -> str:
+def sensitivity_page(study: StoredStudy) -> str:
     """Render a sensitivity's page: the tornado chart, and every input's figures."""
-    about, ranked = sensitivity.provenance, sensitivity.table
-    with speaking(language):
-        labels = [tr(pattern, name=name) for pattern, name in sensitivity.wordings]
-        digits = current_language().digits
-        swings = [
-            InputSwing(
-                labels[row.rank - 1],
-                np.nan_to_num(row.low_usd_mmbtu, nan=sensitivity.base),
-                np.nan_to_num(row.high_usd_mmbtu, nan=sensitivity.base),
-                digits(row.low),
-                digits(row.high),
-                row.assumed,
-            )
-            for row in sensitivity.drivers().itertuples()
-        ]
-        rows = [
-            (
-                label,
-                Marked(tr(row.origin)) if row.assumed else tr(row.origin),
-                digits(row.low),
-                number(row.low_usd_mmbtu),
-                digits(row.high),
-                number(row.high_usd_mmbtu),
-                number(row.swing_usd_mmbtu),
-            )
-            for label, row in zip(labels, ranked.itertuples(), strict=True)
-        ]
-        header = (tr("Input"), tr("Origin"), tr("Low"), tr("Price"), tr("High"), tr("Price"), tr("Swing"))
-        title = tr(
-            "Mean price at {hub}, {span}",
-            hub=about["hub"] or tr("all hubs"),
-            span=span(about["span"].split(" to ")),
+    ranked = study.tables[SENSITIVITY.name]
+    about = lift_sensitivity(study.provenance, ranked)
+    sensitivity = Sensitivity(ranked, SENSITIVITY, (), about, ranked["base_usd_mmbtu"].iloc[0])
+    labels = [
+        Message.from_record(record, english).translated() or english
+        for record, english in zip(about["labels"], ranked["label"], strict=True)
+    ]
+    digits = current_language().digits
+    swings = [
+        InputSwing(
+            labels[row.rank - 1],
+            np.nan_to_num(row.low_usd_mmbtu, nan=sensitivity.base),
+            np.nan_to_num(row.high_usd_mmbtu, nan=sensitivity.base),
+            digits(row.low),
+            digits(row.high),
+            row.assumed,
         )
-        lead = tr(
-            "Each input is lowered and raised while the others stay. A long bar shows that the price "
-            "responds to an input, and not that the input is uncertain."
+        for row in sensitivity.drivers().itertuples()
+    ]
+    rows = [
+        (
+            label,
+            Marked(tr(row.origin)) if row.assumed else tr(row.origin),
+            digits(row.low),
+            number(row.low_usd_mmbtu),
+            digits(row.high),
+            number(row.high_usd_mmbtu),
+            number(row.swing_usd_mmbtu),
         )
-        blocks = [
-            tornado(title, PRICE, sensitivity.base, swings),
-            table(tr("All inputs"), PRICE, header, rows),
-        ]
-        heading = tr("What drives the price")
-        return study_page(
-            about,
-            notes,
-            title=tr("{scenario}: sensitivity", scenario=about["scenario"]),
-            subtitle=title,
-            findings=[Finding(heading, list(_driver_sentences(sensitivity.base, swings)), "drivers")],
-            sections=[Section("drivers", heading, lead, blocks)],
-            checked=_checked(about),
-        )
+        for label, row in zip(labels, ranked.itertuples(), strict=True)
+    ]
+    header = (tr("Input"), tr("Origin"), tr("Low"), tr("Price"), tr("High"), tr("Price"), tr("Swing"))
+    title = tr(
+        "Mean price at {hub}, {span}",
+        hub=about["hub"] or tr("all hubs"),
+        span=span(about["span_ends"]),
+    )
+    lead = tr(
+        "Each input is lowered and raised while the others stay. A long bar shows that the price "
+        "responds to an input, and not that the input is uncertain."
+    )
+    blocks = [
+        tornado(title, PRICE, sensitivity.base, swings),
+        table(tr("All inputs"), PRICE, header, rows),
+    ]
+    heading = tr("What drives the price")
+    return study_page(
+        study,
+        title=tr("{scenario}: sensitivity", scenario=about["scenario"]),
+        subtitle=title,
+        findings=[Finding(heading, list(_driver_sentences(sensitivity.base, swings)), "drivers")],
+        sections=[Section("drivers", heading, lead, blocks)],
+        checked=_checked(about),
+    )
 
 
 def _driver_sentences(base: float, swings: list[InputSwing]) -> Iterator[str]:
@@ -239,3 +232,15 @@ def _checked(about: Mapping[str, Any]) -> str:
         method=worded(method(about["settings"])),
         residual=scientific(about["residual"]),
     )
+
+
+def render_sweep(one: Any, notes: Any, language: str) -> str:  # TRANSITION: sweep_page
+    """Render the page from its parts."""
+    parts: Any = SimpleNamespace(tables={"sweep": one.table, "notes": notes}, provenance=one.provenance)
+    return sweep_page(parts)
+
+
+def render_sensitivity(one: Any, notes: Any, language: str) -> str:  # TRANSITION: sensitivity_page
+    """Render the page from its parts."""
+    parts: Any = SimpleNamespace(tables={"sensitivity": one.table, "notes": notes}, provenance=one.provenance)
+    return sensitivity_page(parts)

@@ -86,7 +86,7 @@ def period(label: str) -> str:
 
 def span(labels: Sequence[str]) -> str:
     """Name a run of periods by its first and its last."""
-    if len(labels) == 1:
+    if labels[0] == labels[-1]:
         return period(labels[0])
     return tr("{first} to {last}", first=period(labels[0]), last=period(labels[-1]))
 

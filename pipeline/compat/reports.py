@@ -1,8 +1,11 @@
-"""The history behind a result of the first release, which published no `market_history`."""
+"""What a page shows that earlier releases did not store: a result's history, and a sensitivity's labels."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
+
+from pipeline.messages import verbatim
 
 
 def market_history_of(inputs: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
@@ -18,3 +21,11 @@ def market_history_of(inputs: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None
         # Those results do not say where each price was paid, so every hub has the mean.
         parts += [prices.assign(kind="price", name=hub, hub=hub) for hub in flows["hub"].unique()]
     return pd.concat(parts, ignore_index=True).assign(basis="metered")
+
+
+def lift_sensitivity(provenance: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    """Give a sensitivity's provenance the labels and the span that earlier releases kept as English."""
+    if "labels" in provenance:
+        return dict(provenance)
+    labels = [verbatim(label).record() for label in table["label"]]
+    return {**provenance, "labels": labels, "span_ends": provenance["span"].split(" to ")}
