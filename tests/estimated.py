@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pipeline
-from pipeline.brazil.assembly.market import build_market
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.ingest.catalogue import ingest
 from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import load_assumptions
@@ -37,9 +37,7 @@ def required(raw=SHIPPED):
 
 
 def solve_scenario(tables, name="baseline"):
-    scenario = load_scenario(name)
-    market, _ = build_market(tables, ASSUMED, scenario)
-    return pipeline.solve(market, window=scenario.window, step=scenario.step)
+    return pipeline.solve(Brazil(ASSUMED, tables).build(load_scenario(name)))
 
 
 def solved(name, raw=SHIPPED):

@@ -1,4 +1,7 @@
-"""Fitting the dispatch of gas-fired plants to the reservoirs. `outlook.py` states the equations."""
+"""Fitting the reservoirs, and the dispatch of gas-fired plants to them. `outlook.py` states the equations.
+
+The `hydrology` stage gives the record to which they are fitted.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,26 +9,155 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.estimate.outlook import Dispatch, MeritOrder, Outlook
-from pipeline.brazil.estimate.reservoirs import (
-    TooLittleData,
-    fit_reservoirs,
-    persistence_of,
-    whole_years,
-)
-from pipeline.brazil.network.history import month_numbers, span
-from pipeline.brazil.stage import Tables
+from pipeline.brazil.estimate.outlook import Dispatch, MeritOrder, Outlook, Reservoirs
+from pipeline.brazil.ingest.dataset import some
+from pipeline.brazil.network.history import YEAR, month_numbers, span
+from pipeline.brazil.schemas.estimates import BY_NAME
+from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.rows import changes_nothing
-from pipeline.messages import say
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
+
+HYDROLOGY = BY_NAME["hydrology"]
 
 InflowChoice = str | int  # "normal", "dry", "wet", "observed", or a year on record
 Inflows = InflowChoice | Mapping[int, InflowChoice] | None  # for the whole horizon, or by calendar year
 
-STAGE = "thermal_demand"
+THERMAL_DEMAND = "thermal_demand"  # the step that notes on the outlook name
 _STALE_MONTHS = 3  # an older record of the reservoirs earns a warning
+
+
+# The national reservoirs by month, from ONS's daily files
+
+
+def hydrology(tables: Tables, assumptions: Assumptions) -> StageOutput:
+    """Sum the subsystems, and take each month's last level and mean inflow."""
+    absent = [name for name in ("stored_energy", "inflows") if name not in tables]
+    if absent:
+        message = say(
+            "one_ons_series",
+            "The folder has only one of ONS's two series, so neither is used. Add `{table}`.",
+            table=absent[0],
+        )
+        notes = [Note(HYDROLOGY.name, "warning", message, effect=0.1)] if len(absent) == 1 else []
+        return shaped(pd.DataFrame(), HYDROLOGY), notes
+
+    stored = _national(tables["stored_energy"], "stored_mw_months")
+    capacity = _national(tables["stored_energy"], "capacity_mw_months")
+    inflow = _national(tables["inflows"], "inflow_mw")
+    share = stored / capacity
+    share = share[share.between(0, assumptions.number("reservoir_fullest_share"))]
+    monthly = pd.DataFrame(
+        {
+            "stored_share": share.resample("MS").last(),
+            "capacity_mw_months": capacity.resample("MS").max(),
+            "inflow_mw": inflow.resample("MS").mean(),
+        }
+    )
+    days = pd.concat([share.resample("MS").count(), inflow.resample("MS").count()], axis=1, sort=True)
+    least_days = assumptions.number("hydrology_least_days")
+    is_whole = (days >= least_days).all(axis=1).reindex(monthly.index, fill_value=False)
+    is_whole &= monthly["inflow_mw"] > 0
+
+    notes = []
+    gaps = monthly.index[:-1][~is_whole[:-1]]  # the last month is usually still being published
+    if len(gaps):
+        message = say(
+            "hydrology_months_left_out",
+            "ONS's files give a plausible level and inflow for every subsystem on fewer than {days:g} "
+            "days of {months}. Those months are left out.",
+            days=least_days,
+            months=some(gaps),
+        )
+        notes.append(Note(HYDROLOGY.name, "warning", message, effect=0.01))
+    monthly = monthly[is_whole]
+    if (balance := tables.get("national_balance")) is not None:
+        monthly = monthly.assign(national_thermal_mcmd=balance.set_index("month")["thermal_mcmd"])
+    return shaped(monthly.rename_axis("month").reset_index(), HYDROLOGY), notes
+
+
+def _national(daily: pd.DataFrame, column: str) -> pd.Series:
+    """Sum a column over the subsystems, on the days that have all of them."""
+    return daily.pivot(index="date", columns="subsystem", values=column).dropna().sum(axis=1)
+
+
+# Inflow and the water balance
+
+
+class TooLittleData(Exception):
+    """The record cannot support a fit. `reason` is a clause that says why."""
+
+    def __init__(self, reason: Message) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+def _fit_reservoirs(record: pd.DataFrame, assumptions: Assumptions) -> Reservoirs:
+    """Fit the equations to the `hydrology` table, indexed by consecutive months, with NaN in its gaps."""
+    from scipy.optimize import lsq_linear  # slow to import, and a repeated run fits nothing
+
+    record = record.tail(int(YEAR * assumptions.number("water_balance_years")) + 1)
+    month = pd.Series(pd.DatetimeIndex(record.index).month - 1, record.index)
+    before = record["stored_share"].shift()
+    usable = before.notna() & record["stored_share"].notna()
+    least = assumptions.number("water_balance_least_months")
+    if usable.sum() < least or month[usable].nunique() < YEAR:
+        reason = say(
+            "short_reservoir_record",
+            "ONS's files hold fewer than {months:g} months before the horizon",
+            months=least + 1,
+        )
+        raise TooLittleData(reason)
+
+    log_inflow = np.log(record["inflow_mw"])
+    normal_years = int(assumptions.number("normal_inflow_years"))
+    log_normal = log_inflow.dropna().groupby(month).tail(normal_years).groupby(month).mean().to_numpy()
+    anomaly = log_inflow - log_normal[month]
+    persistence = _persistence_of(anomaly, assumptions)
+
+    inflow_share = record["inflow_mw"] / record["capacity_mw_months"]
+    terms = np.column_stack([inflow_share, -before, -np.eye(YEAR)[month]])
+    change = record["stored_share"] - before
+    lower = [0, 0, *[-np.inf] * YEAR]
+    upper = [1, 1, *[np.inf] * YEAR]
+    kept, drawdown, *release = lsq_linear(terms[usable], change[usable], (lower, upper), method="bvls").x
+
+    shocks = _whole_years(anomaly - persistence * anomaly.shift())
+    recent = _whole_years(record["inflow_mw"]).tail(normal_years)
+    return Reservoirs(
+        capacity_mw_months=float(record["capacity_mw_months"].iloc[-1]),
+        normal_mw=np.exp(log_normal),
+        persistence=persistence,
+        kept=float(kept),
+        release=np.array(release),
+        drawdown=float(drawdown),
+        shock_years=shocks.index.to_numpy(),
+        shocks=(shocks - shocks.mean()).to_numpy(),  # centred, so that draws straddle the normal path
+        recent_years=recent.index.to_numpy(),
+        recent_mw=recent.to_numpy(),
+    )
+
+
+def _persistence_of(series: pd.Series, assumptions: Assumptions) -> float:
+    """Estimate the share of a monthly departure from zero that is left a month later."""
+    pairs = pd.DataFrame({"now": series, "before": series.shift()}).dropna()
+    variation = (pairs["before"] ** 2).sum()
+    if variation == 0:
+        return 0.0
+    persistence = (pairs["now"] * pairs["before"]).sum() / variation
+    return float(np.clip(persistence, 0, assumptions.number("most_persistence")))
+
+
+def _whole_years(series: pd.Series) -> pd.DataFrame:
+    """Lay a monthly series out as years by calendar months, keeping the years that have all twelve."""
+    dates = pd.DatetimeIndex(series.index)
+    table = series.set_axis(pd.MultiIndex.from_arrays([dates.year, dates.month])).unstack()
+    return table.reindex(columns=range(1, YEAR + 1)).dropna()
+
+
+# The dispatch
 
 
 def fit_outlook(
@@ -36,13 +168,13 @@ def fit_outlook(
     Later rows of `hydrology` are read only for the years whose inflows are "observed", or are borrowed from
     a named year. Raises TooLittleData if the record cannot support the fit.
     """
-    hydrology = tables.get("hydrology")
-    if hydrology is None or hydrology.empty:
+    by_month = tables.get("hydrology")
+    if by_month is None or by_month.empty:
         raise TooLittleData(say("no_ons_files", "ONS's stored energy and inflow are not in the raw folder"))
-    published = hydrology.set_index("month").asfreq("MS")
+    published = by_month.set_index("month").asfreq("MS")
     record = published[published.index < months[0]]
     record = record.loc[: record["stored_share"].last_valid_index()]
-    reservoirs = fit_reservoirs(record, assumptions)
+    reservoirs = _fit_reservoirs(record, assumptions)
 
     maximum = tables["thermal_plants"].set_index("plant")["max_mcmd"]
     metered = tables["thermal_history"].pivot(index="month", columns="plant", values="demand_mcmd")
@@ -126,7 +258,7 @@ def _fit_dispatch(
             )
         )
     residual = (rows["logit"] - terms @ coefficients).asfreq("MS")
-    persistence = persistence_of(residual, assumptions)
+    persistence = _persistence_of(residual, assumptions)
     shocks = (residual - persistence * residual.shift()).dropna()
     shock_size = float(shocks.std(ddof=0)) if len(shocks) else 0.0
     constant, per_stored, per_log_inflow = coefficients.tolist()
@@ -156,7 +288,7 @@ def with_inflows(
     months = timeline[-outlook.horizon :]
     known = pd.DataFrame({"inflow_mw": outlook.inflow_mw, "stored_share": outlook.stored}, timeline)
     recent = pd.DataFrame(outlook.reservoirs.recent_mw, outlook.reservoirs.recent_years, range(1, 13))
-    on_record = recent if published is None else whole_years(published["inflow_mw"])
+    on_record = recent if published is None else _whole_years(published["inflow_mw"])
 
     choices = inflows if isinstance(inflows, Mapping) else dict.fromkeys(months.year.unique(), inflows)
     notes = []
@@ -170,7 +302,7 @@ def with_inflows(
                 months=span(months),
             )
             message = changes_nothing(subject, reason)
-            notes.append(Note(STAGE, "warning", message, effect=0.1))
+            notes.append(Note(THERMAL_DEMAND, "warning", message, effect=0.1))
         elif choice == "observed" and published is not None:
             known.loc[chosen] = published[known.columns].reindex(chosen)
             message = say(
@@ -178,7 +310,7 @@ def with_inflows(
                 "Storage and inflow are as ONS published them, where it has: up to {month}.",
                 month=published.index[-1],
             )
-            notes.append(Note(STAGE, "info", message))
+            notes.append(Note(THERMAL_DEMAND, "info", message))
         elif choice != "normal":
             source = _year_of(choice, on_record, recent)
             known.loc[chosen, "inflow_mw"] = on_record.loc[source, chosen.month].to_numpy()
@@ -190,7 +322,7 @@ def with_inflows(
                 source=source,
                 share=share,
             )
-            notes.append(Note(STAGE, "info", message))
+            notes.append(Note(THERMAL_DEMAND, "info", message))
     fixed = replace(outlook, inflow_mw=known["inflow_mw"].to_numpy(), stored=known["stored_share"].to_numpy())
     return fixed, list(dict.fromkeys(notes))
 
@@ -220,7 +352,7 @@ def _describe(record: pd.DataFrame, fitted: pd.DatetimeIndex, months: pd.Datetim
         month=latest,
         fitted=span(fitted),
     )
-    notes = [Note(STAGE, "info", message)]
+    notes = [Note(THERMAL_DEMAND, "info", message)]
     if latest < months[0] - pd.DateOffset(months=_STALE_MONTHS):
         message = say(
             "reservoir_record_ends_early",
@@ -229,5 +361,8 @@ def _describe(record: pd.DataFrame, fitted: pd.DatetimeIndex, months: pd.Datetim
             last=latest,
             first=months[0],
         )
-        notes.append(Note(STAGE, "warning", message, effect=0.05))
+        notes.append(Note(THERMAL_DEMAND, "warning", message, effect=0.05))
     return notes
+
+
+STAGE = Stage(HYDROLOGY, "estimate", (), ("stored_energy", "inflows", "national_balance"), hydrology)

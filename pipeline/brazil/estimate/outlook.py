@@ -14,7 +14,7 @@ The grid's plants together burn a share of a ceiling, which falls with the level
     logit(burn[t] / ceiling) = constant + per_stored * stored[t-1] + per_log_inflow * log(inflow[t]) + r[t]
     r[t] = persistence * r[t-1] + shock[t]
 
-`reservoirs.py` and `dispatch.py` fit the coefficients.
+`dispatch.py` fits the coefficients. Stored files follow the order of each class's fields, so add any last.
 """
 
 import math
@@ -155,6 +155,3 @@ class Outlook:
         """Give each plant's demand when there is no shock, as months by plants."""
         _, _, totals = self.paths()
         return self.by_plant(totals)
-
-
-PARTS = (Outlook, Reservoirs, Dispatch, MeritOrder)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.brazil.estimate import hydrology
-from pipeline.brazil.estimate.dispatch import STAGE, Inflows, fit_outlook
+from pipeline.brazil.estimate import dispatch
+from pipeline.brazil.estimate.dispatch import THERMAL_DEMAND, Inflows, TooLittleData, fit_outlook
 from pipeline.brazil.estimate.outlook import Outlook
-from pipeline.brazil.estimate.reservoirs import TooLittleData
 from pipeline.brazil.network.history import MONTHS_OF_YEAR, YEAR, base_year, by_month
 from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
@@ -132,8 +131,8 @@ def thermal_profile(tables: Tables, profile: str, assumptions: Assumptions) -> p
         demand[:] = np.outer(shape / shape.mean(), plants["level_mcmd"])
     elif profile == "drought":
         fleet = typical.sum(axis=1)
-        dispatch = (fleet / fleet.mean()).fillna(1.0) * assumptions.number("drought_dispatch")
-        demand = np.maximum(demand, np.outer(dispatch, plants["max_mcmd"]))
+        share = (fleet / fleet.mean()).fillna(1.0) * assumptions.number("drought_dispatch")
+        demand = np.maximum(demand, np.outer(share, plants["max_mcmd"]))
     return demand.clip(upper=plants["max_mcmd"], axis=1)
 
 
@@ -168,7 +167,7 @@ def rainfall_outlook(
             reason=reason,
             remedy=remedy,
         )
-        return None, [Note(STAGE, "warning", message, effect=0.15)]
+        return None, [Note(THERMAL_DEMAND, "warning", message, effect=0.15)]
 
 
 def thermal_demand(
@@ -200,5 +199,5 @@ STAGES = (
         ("generating_units", "plant_positions"),
         thermal_plants,
     ),
-    hydrology.STAGE,
+    dispatch.STAGE,
 )

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
-from pipeline.brazil.estimate.dispatch import fit_outlook
-from pipeline.brazil.estimate.hydrology import hydrology
+from pipeline.brazil.estimate.dispatch import fit_outlook, hydrology
 from pipeline.brazil.estimate.outlook import MeritOrder
 from pipeline.brazil.estimate.thermal import thermal_demand, thermal_profile
 from pipeline.brazil.ingest.catalogue import ingest
@@ -169,7 +168,7 @@ def test_daily_files_become_national_months(tmp_path):
 def test_a_scenario_names_inflows_by_year(tmp_path):
     path = tmp_path / "dry.toml"
     path.write_text('inflows = { 2027 = "Dry", 2028 = 2021 }')
-    assert load_scenario(path).inflows == {2027: "dry", 2028: 2021}
+    assert load_scenario(path).settings.inflows == {2027: "dry", 2028: 2021}
     path.write_text('inflows = "dyr"')
     with pytest.raises(InputError, match="dry"):
         load_scenario(path)

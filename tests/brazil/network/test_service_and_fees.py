@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.brazil.assembly.market import build_market
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.network.balance import hub_fuel, net_flow
 from pipeline.brazil.network.history import by_month
 from pipeline.brazil.network.service import facility_service, in_service, with_service_dates
@@ -138,5 +138,5 @@ def test_a_plant_that_closed_before_the_base_year_can_still_be_named_by_a_scenar
     flows = flows[~(flows["point"].str.contains("Manati") & (flows["date"] >= "2021-07-01"))]
     tables, _ = run_stages({**required(), "pipeline_flows": flows}, ASSUMED)
     for name in ("baseline", "southern_supply"):
-        sources = build_market(tables, ASSUMED, load_scenario(name))[0].frames()["sources"]
+        sources = Brazil(ASSUMED, tables).build(load_scenario(name)).frames()["sources"]
         assert sources.loc[sources["name"] == "Manati", "capacity_mcmd"].max() == 0

@@ -1,14 +1,12 @@
 """The zones inside the hubs: their links, their observed flows, and the markets made from them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
 import pipeline
-from pipeline.brazil.assembly.market import build_market
+from pipeline.brazil.factory import Brazil
 from pipeline.brazil.network.zones import find_topology, network_zones, zone_links
 from pipeline.errors import InputError
 from pipeline.market.scenario import load_scenario
@@ -92,7 +90,7 @@ def test_with_no_link_full_the_zones_give_the_result_of_three_hubs(tmp_path, set
     results = []
     for name, text in (("hubs", common), ("zones", f'network = "zones"\n{common}{wide}')):
         (tmp_path / f"{name}.toml").write_text(text)
-        market, _ = build_market(estimated()[0], ASSUMED, load_scenario(tmp_path / f"{name}.toml"))
+        market = Brazil(ASSUMED, estimated()[0]).build(load_scenario(tmp_path / f"{name}.toml"))
         results.append(pipeline.solve(market))
     hubs, zones = results
     assert len(zones.market.hubs.names) == 17
@@ -117,7 +115,9 @@ def test_without_a_map_zones_are_refused_with_the_remedy():
     tables = estimated()[0]
     zones, _ = network_zones({**tables, "network_lines": tables["network_lines"].head(0)}, ASSUMED)
     with pytest.raises(InputError, match="needs EPE's layer of pipelines"):
-        build_market({**tables, "network_zones": zones}, ASSUMED, replace(load_scenario("zones"), horizon=1))
+        Brazil(ASSUMED, {**tables, "network_zones": zones}).build(
+            load_scenario("zones").with_values(horizon=1)
+        )
 
 
 def mean_prices(result):
