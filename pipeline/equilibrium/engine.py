@@ -4,19 +4,19 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program.builder import Patterns
 from pipeline.equilibrium.results.result import Result
 from pipeline.equilibrium.rolling import solve_rolled, solve_whole
-from pipeline.equilibrium.solvers.catalogue import DEFAULT, open_backends
+from pipeline.equilibrium.solvers.catalogue import open_backends
 from pipeline.equilibrium.whole_first import whole_if_same_as_rolled
 from pipeline.equilibrium.window import plan_windows
 from pipeline.errors import InputError
 from pipeline.market.model import Market
-from pipeline.market.solve_settings import SolveSettings
+from pipeline.market.solve_settings import DEFAULT_SOLVER, SolveSettings
 from pipeline.schemas.notes import Note
 
 
 class Engine:
     """Solves one market after another, reusing the structure and factorisation where they match."""
 
-    def __init__(self, solver: str | None = DEFAULT, time_limit: float | None = None) -> None:
+    def __init__(self, solver: str | None = DEFAULT_SOLVER, time_limit: float | None = None) -> None:
         self._backends = open_backends(solver, time_limit)
         self.solver = next(iter(self._backends))
         self._patterns: Patterns = {}
