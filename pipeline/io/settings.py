@@ -199,5 +199,3 @@ Flag = Annotated[bool, read_by(flag)]
 Month = Annotated[date, read_by(month)]
 Numbers = Annotated[Mapping[str, float], read_by(numbers)]
 Choice = Annotated[_T, GetPydanticSchema(_one_of)]  # as in Choice[Literal["days", "equal"]]
-
-from pipeline.io.toml import read_toml as read_toml  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

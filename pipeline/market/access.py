@@ -1,4 +1,3 @@
 """Moved."""
 
-from pipeline.market.table import Access as Access  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD
 from pipeline.market.table import Groups as Groups  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

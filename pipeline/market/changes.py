@@ -188,8 +188,3 @@ def _path(value: Any, where: str, folder: Path) -> tuple[float, ...] | DatedPath
         f"{where}: give a list with a number for each period, as [9, 12, 15], or a column of a sheet, "
         'as { file = "curve.xlsx", column = "Brent" }.'
     )
-
-
-moment = read_moment  # TRANSITION: use calendar.read_span
-
-from pipeline.io.settings import count as count  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

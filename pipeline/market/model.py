@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.market.basis import Basis
 from pipeline.market.calendar import Calendar
 from pipeline.market.changes import Change, read_addition, read_override
 from pipeline.market.checks import check_market
 from pipeline.market.contracts import contract_periods
 from pipeline.market.display import market_html
 from pipeline.market.indices import IndexRows, index_values
+from pipeline.market.lineage import Lineage
 from pipeline.market.overrides import changed_frames
 from pipeline.market.references import resolved_tables
 from pipeline.market.rows import Findings, as_frame, checked_frames
@@ -62,7 +62,7 @@ class Market:
     inputs: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     currency: LocalCurrency = field(default_factory=LocalCurrency)
-    basis: Basis = field(default_factory=Basis)
+    basis: Lineage = field(default_factory=Lineage)
 
     @staticmethod
     def from_frames(settings: Mapping[str, Any], **tables: Any) -> "Market":

@@ -52,18 +52,6 @@ def changed_frames(
     return frames, notes
 
 
-def apply_changes(
-    market: Any, additions: Iterable[Addition], overrides: Iterable[Override]
-) -> tuple[Frames, list[Note]]:  # TRANSITION: use Market.with_changes
-    """Give the market's tables with the rows added, then each override applied in order."""
-    return changed_frames(market.frames(), (*additions, *overrides), market.calendar)
-
-
-def apply_scenario(market: Any, scenario: Any) -> tuple[Frames, list[Note]]:  # TRANSITION: use with_changes
-    """Give the market's tables with the scenario's changes."""
-    return apply_changes(market, scenario.additions, scenario.overrides)
-
-
 def _override(frames: Frames, override: Override, calendar: Calendar, notes: list[Note]) -> pd.DataFrame:
     before = frames[override.table]
     names = _select(before, override, frames["labels"])

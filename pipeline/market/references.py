@@ -315,6 +315,3 @@ def _resolve_stores(storage: Table, findings: Findings) -> Table:
         storage, storage["min_mcm"] > storage["volume_mcm"], "has min_mcm above volume_mcm. Correct one."
     )
     return storage
-
-
-from pipeline.market.indices import index_periods as index_periods  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

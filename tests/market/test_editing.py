@@ -204,4 +204,4 @@ def test_a_file_can_extend_the_shipped_scenario_of_its_own_name(tmp_path):
     (tmp_path / "scenarios" / "no_bolivia.toml").write_text('extends = "no_bolivia"\nstart = "today"\n')
     scenario = load_scenario("no_bolivia", tmp_path)
     assert scenario.overrides == load_scenario("no_bolivia").overrides
-    assert scenario.start == date.today().replace(day=1)
+    assert scenario.settings.start == date.today().replace(day=1)

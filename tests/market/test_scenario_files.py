@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline.brazil.assembly.market import build_market
 from pipeline.errors import InputError
+from pipeline.market.factory import factory_class
 from pipeline.market.scenario import list_scenarios, load_scenario
 from tests.estimated import ASSUMED, said
 
@@ -26,7 +26,8 @@ def build(tmp_path):
 
     def build(text, encoding="utf-8"):
         (tmp_path / "mine.toml").write_text(f'market = "market"\n{text}', encoding=encoding)
-        return build_market({}, ASSUMED, load_scenario(tmp_path / "mine.toml"))
+        market = factory_class("brazil")(ASSUMED).build(load_scenario(tmp_path / "mine.toml"))
+        return market, market.notes
 
     return build
 
@@ -125,8 +126,8 @@ def test_a_users_scenarios_join_and_replace_the_shipped_ones(tmp_path):
     for name in ("Baseline", "seca no sertão", "con", "a..b", "50%", "dot."):
         (tmp_path / "scenarios" / f"{name}.toml").write_text('Horizon = 6\nthermal_profile = "Dry season"')
     assert {"drought", "seca no sertão"} <= list_scenarios(tmp_path).keys()
-    assert load_scenario("baseline", tmp_path).horizon == 6
-    assert load_scenario("seca no sertao", tmp_path).thermal_profile == "dry_season"
+    assert load_scenario("baseline", tmp_path).settings.horizon == 6
+    assert load_scenario("seca no sertao", tmp_path).settings.thermal_profile == "dry_season"
     for name in ("con", "a..b", "50%", "dot."):
         with pytest.raises(InputError, match="cannot name a scenario's folder"):
             load_scenario(name, tmp_path)

@@ -32,11 +32,3 @@ IN_FORCE = Schema(
 )
 
 SCHEMAS = (IN_FORCE, NUMBERS)
-
-
-def __getattr__(name: str) -> tuple[Schema, ...]:  # TRANSITION: use Assumptions.schemas for TABLES
-    from pipeline.countries import country_modules
-
-    if name != "TABLES":
-        raise AttributeError(name)
-    return tuple(next(iter(country_modules("assumptions").values())).TABLES)
