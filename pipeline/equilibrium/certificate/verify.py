@@ -51,15 +51,13 @@ def verify(market: Market, result: object) -> Certificate:
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> from pipeline import solve, verify
-    >>> from pipeline.market.build import make_market
-    >>> tables = {
-    ...     "hubs": pd.DataFrame({"name": ["Hub"]}),
-    ...     "sources": pd.DataFrame({"name": ["Field"], "at": "Hub", "cost_usd_mmbtu": 4.0}),
-    ...     "inelastic": pd.DataFrame({"name": ["City"], "at": "Hub", "demand_mcmd": 10.0}),
-    ... }
-    >>> market = make_market({"start": "2026-01", "periods": 1}, tables)
+    >>> from pipeline import Market, solve, verify
+    >>> market = Market.from_frames(
+    ...     {"start": "2026-01", "periods": 1},
+    ...     hubs=[{"name": "Hub"}],
+    ...     sources=[{"name": "Field", "at": "Hub", "cost_usd_mmbtu": 4}],
+    ...     inelastic=[{"name": "City", "at": "Hub", "demand_mcmd": 10}],
+    ... )
     >>> result = solve(market)
     >>> verify(market, result).passed
     True

@@ -62,9 +62,8 @@ def window_ends(solution: CheckedSolution) -> WindowEnds:
     if guide is not None:
         level_value = np.where(with_guide, _guided_store_worth(solution, guide), level_value)
     if not len(solution.market.contracts):
-        return WindowEnds(
-            level, level_value, np.zeros((2, len(windows), 0)), np.zeros((len(windows), 0)), None
-        )
+        no_takes = np.zeros((2, len(windows), 0))
+        return WindowEnds(level, level_value, take=no_takes, take_value=no_takes[0], output=None)
 
     # A contract that ends inside a window gives it the whole balance. One that outlasts it is shared out.
     terms = contract_terms(solution.data)
