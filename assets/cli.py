@@ -10,7 +10,7 @@ import os
 import pkgutil
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from assets import commands
@@ -49,23 +49,19 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, (about, command) in sorted(_commands().items()):
-        own = choices.add_parser(name, help=about.partition("\n")[0], description=about)
+    for command in sorted(_commands(), key=lambda command: command.name):
+        about = inspect.getdoc(command.run) or ""
+        own = choices.add_parser(command.name, help=about.partition("\n")[0], description=about)
         command.add_arguments(own)
         own.set_defaults(command=command.run)
     return parser
 
 
-def _commands() -> dict[str, tuple[str, commands.Command]]:
-    found = {}
-    for name in (one.name for one in pkgutil.iter_modules(commands.__path__) if not one.name.startswith("_")):
-        module = importlib.import_module(f"{commands.__name__}.{name}")
-        if hasattr(module, "add_arguments"):  # TRANSITION: use @command
-            found[name] = (module.__doc__ or "", commands.Command(module.add_arguments, module.run))
-        for one in vars(module).values():
-            if isinstance(one, commands.Command):
-                found[one.name] = (inspect.getdoc(one.run) or "", one)
-    return found
+def _commands() -> Iterator[commands.Command]:
+    for found in pkgutil.iter_modules(commands.__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"{commands.__name__}.{found.name}")
+            yield from (one for one in vars(module).values() if isinstance(one, commands.Command))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -100,15 +100,16 @@ def _solvers_arguments(parser: argparse.ArgumentParser) -> None:
 @command(_solvers_arguments)
 def solvers(args: argparse.Namespace) -> int:
     """Show which solvers are installed and usable, by solving a small market with each."""
-    from pipeline.equilibrium.solvers.catalogue import DEFAULT, NO_PATH, SOLVERS
+    from pipeline.equilibrium.solvers.catalogue import NO_PATH, SOLVERS
     from pipeline.equilibrium.solvers.survey import try_solver
+    from pipeline.market.solve_settings import DEFAULT_SOLVER
 
     trials = [try_solver(name.strip().lower()) for name in args.names or SOLVERS]
     rows = [("solver", "status", "version", "demand", "method")]
     for trial in trials:
         own = SOLVERS.get(trial.solver)
         forms = "" if own is None else "all forms" if own.curved else "linear, piecewise"
-        method = (own.method if own else "through Pyomo") + " (default)" * (trial.solver == DEFAULT)
+        method = (own.method if own else "through Pyomo") + " (default)" * (trial.solver == DEFAULT_SOLVER)
         rows.append((trial.solver, trial.status, trial.version, forms, method))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

@@ -28,7 +28,7 @@ def test_ingest_writes_what_a_path_holds_and_drops_its_older_tables(sample_raw, 
 def test_ingest_does_not_publish_among_its_raw_files(raw, capsys, out):
     before = snapshot(raw)
     assert main(["ingest", str(raw), "--out", str(raw / out)]) == 1
-    assert "holds raw files" in capsys.readouterr().err and snapshot(raw) == before
+    assert "an input of this study" in capsys.readouterr().err and snapshot(raw) == before
 
 
 def test_init_copies_what_can_be_edited_and_keeps_edits(sample_raw, tmp_path):

@@ -76,8 +76,9 @@ def test_a_result_keeps_its_indices_so_that_brent_can_be_changed_in_it(tmp_path)
     (folder / "indices.csv").write_text("name,period,value\nbrent,,80\nbrent,2023-04,50\nbrent,2023-05,60\n")
     publish_result(solve(read_market(folder)), tmp_path / "out")
     market = read_result(tmp_path / "out").market
+    # The first month's cost follows the month before the horizon, which an override leaves as it was.
     doubled = market.override("indices", name="brent", scale={"value": 2})
-    for one, expected in ((market, [6, 7, 9]), (doubled, [11, 13, 17])):
+    for one, expected in ((market, [6, 7, 9]), (doubled, [6, 13, 17])):
         assert solve(one).prices.query("hub == 'NTS'")["price_usd_mmbtu"].tolist() == pytest.approx(expected)
 
 

@@ -9,7 +9,7 @@ from pipeline.analysis.compare import Comparison, compare
 from pipeline.compat.results import lift_comparison
 from pipeline.market.calendar import Calendar
 from pipeline.messages import say
-from pipeline.publish.report.comparison import render_comparison
+from pipeline.publish.report.comparison import comparison_page
 from pipeline.publish.report.provenance import method
 from pipeline.publish.stored import MARKET, StoredStudy, listed_files
 from pipeline.publish.studies.result import Published
@@ -31,7 +31,7 @@ def _page(study: StoredStudy) -> str:
         synthetic=study.synthetic,
         labels=about["labels"],
     )
-    return render_comparison(comparison, comparison.names, tables["notes"], study.synthetic)
+    return comparison_page(comparison)
 
 
 COMPARISON = StudyKind("comparison", SCHEMAS, _page)

@@ -21,7 +21,7 @@ from pipeline.errors import GasmarketError
 from pipeline.io.files import real_path
 from pipeline.market.folder import SETTINGS
 from pipeline.market.model import Market
-from pipeline.publish.report.ensemble import render_ensemble
+from pipeline.publish.report.ensemble import ensemble_page
 from pipeline.publish.stored import MARKET, StoredStudy, code_version, listed_files, require_unchanged
 from pipeline.publish.study import (
     Publication,
@@ -40,7 +40,7 @@ from pipeline.schemas.tables.ensemble import FILES
 ENSEMBLE = StudyKind(
     KIND,
     (*FILES.values(), NOTES, IN_FORCE),
-    page=lambda study: render_ensemble(study.tables, study.provenance),
+    page=ensemble_page,
     files=(PLAN_FILE, f"{MARKET}/{SETTINGS}"),
 )
 

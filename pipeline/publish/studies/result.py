@@ -16,7 +16,7 @@ from pipeline.errors import InputError, SolveError, listing
 from pipeline.io.files import real_path
 from pipeline.market.folder import SETTINGS
 from pipeline.market.model import Market
-from pipeline.publish.report.result import render_report
+from pipeline.publish.report.result import result_page
 from pipeline.publish.report.view import index_paths
 from pipeline.publish.stored import MARKET, StoredStudy, kind_in, read_package, require_unchanged
 from pipeline.publish.study import (
@@ -46,19 +46,7 @@ _MISWRITTEN = (
 )
 
 
-def _page(study: StoredStudy) -> str:
-    tables = study.tables
-    return render_report(
-        tables,
-        study.market,
-        study.extras,
-        tables["notes"],
-        synthetic=study.synthetic,
-        provenance=study.provenance,
-    )
-
-
-RESULT = StudyKind("result", SCHEMAS, _page)
+RESULT = StudyKind("result", SCHEMAS, result_page)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,26 +4,12 @@ from pathlib import Path
 
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
-from pipeline.publish.report.sweep import render_sensitivity, render_sweep
-from pipeline.publish.stored import StoredStudy
+from pipeline.publish.report.sweep import sensitivity_page, sweep_page
 from pipeline.publish.study import Publication, StudyKind, publish
 from pipeline.schemas.tables import sweep as schemas
 
-
-def _sweep_page(study: StoredStudy) -> str:
-    about = study.provenance
-    sweep = Sweep(study.tables["sweep"], schemas.SWEEP, (), about, tuple(about["swept"]))
-    return render_sweep(sweep, study.tables["notes"], about["language"])
-
-
-def _sensitivity_page(study: StoredStudy) -> str:
-    about, table = study.provenance, study.tables["sensitivity"]
-    ranked = Sensitivity(table, schemas.SENSITIVITY, (), about, base=table["base_usd_mmbtu"].iloc[0])
-    return render_sensitivity(ranked, study.tables["notes"], about["language"])
-
-
-SWEEP = StudyKind("sweep", (schemas.SWEEP,), _sweep_page, files=("sweep.png",))
-SENSITIVITY = StudyKind("sensitivity", (schemas.SENSITIVITY,), _sensitivity_page, files=("sensitivity.png",))
+SWEEP = StudyKind("sweep", (schemas.SWEEP,), sweep_page, files=("sweep.png",))
+SENSITIVITY = StudyKind("sensitivity", (schemas.SENSITIVITY,), sensitivity_page, files=("sensitivity.png",))
 
 
 def publish_sweep(study: Sweep | Sensitivity, target: Path | str, language: str = "en") -> None:
@@ -64,8 +50,3 @@ def publish_sweep(study: Sweep | Sensitivity, target: Path | str, language: str 
     publish(
         Publication(kind, about, {study.schema: study.table}, study.notes, write_files=write_chart), target
     )
-
-
-def check_sweep_target(target: Path, kind: str) -> None:  # TRANSITION: StudyKind.check_target
-    """Refuse a folder to which a `sweep` or a `sensitivity` cannot be published."""
-    (SWEEP if kind == SWEEP.name else SENSITIVITY).check_target(target)
