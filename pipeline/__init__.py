@@ -3,6 +3,7 @@
 Each is imported on first use, so that importing the package costs nothing.
 """
 
+# ruff: noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -30,81 +31,34 @@ if TYPE_CHECKING:
     from pipeline.publish.studies.sweep import publish_sweep
     from pipeline.publish.studies.two_stage import publish_two_stage
 
-_HOMES = {
-    "Backtest": "brazil.backtest.run",
-    "Calibration": "equilibrium.calibration.calibrate",
-    "Certificate": "equilibrium.certificate",
-    "Comparison": "analysis.compare",
-    "Ensemble": "analysis.ensemble.result",
-    "GasmarketError": "errors",
-    "InputError": "errors",
-    "Market": "market.model",
-    "Result": "equilibrium.results.result",
-    "Sensitivity": "analysis.sweep.sensitivity",
-    "SolveError": "errors",
-    "TwoStage": "analysis.two_stage",
-    "Sweep": "analysis.sweep.sweep",
-    "backtest": "brazil.backtest.run",
-    "calibrate": "equilibrium.calibration.calibrate",
-    "compare": "analysis.compare",
-    "complementarity_model": "equilibrium.solvers.export",
-    "ensemble": "analysis.ensemble.run",
-    "export_model": "equilibrium.solvers.export",
-    "load_market": "market.factory",
-    "publish_backtest": "brazil.studies.backtest",
-    "publish_ensemble": "publish.studies.ensemble",
-    "publish_result": "publish.studies.result",
-    "publish_sweep": "publish.studies.sweep",
-    "publish_two_stage": "publish.studies.two_stage",
-    "pyomo_model": "equilibrium.solvers.export",
-    "read_ensemble": "publish.studies.ensemble",
-    "read_market": "market.folder",
-    "read_result": "publish.studies.result",
-    "sensitivity": "analysis.sweep.sensitivity",
-    "solve": "equilibrium.engine",
-    "sweep": "analysis.sweep.sweep",
-    "two_stage": "analysis.two_stage",
-    "verify": "equilibrium.certificate.verify",
-    "write_market": "market.folder",
+_NAMES_BY_MODULE = {
+    "analysis.compare": ["Comparison", "compare"],
+    "analysis.ensemble.result": ["Ensemble"],
+    "analysis.ensemble.run": ["ensemble"],
+    "analysis.sweep.sensitivity": ["Sensitivity", "sensitivity"],
+    "analysis.sweep.sweep": ["Sweep", "sweep"],
+    "analysis.two_stage": ["TwoStage", "two_stage"],
+    "brazil.backtest.run": ["Backtest", "backtest"],
+    "brazil.studies.backtest": ["publish_backtest"],
+    "equilibrium.calibration.calibrate": ["Calibration", "calibrate"],
+    "equilibrium.certificate": ["Certificate"],
+    "equilibrium.certificate.verify": ["verify"],
+    "equilibrium.engine": ["solve"],
+    "equilibrium.results.result": ["Result"],
+    "equilibrium.solvers.export": ["complementarity_model", "export_model", "pyomo_model"],
+    "errors": ["GasmarketError", "InputError", "SolveError"],
+    "market.factory": ["load_market"],
+    "market.folder": ["read_market", "write_market"],
+    "market.model": ["Market"],
+    "publish.studies.ensemble": ["publish_ensemble", "read_ensemble"],
+    "publish.studies.result": ["publish_result", "read_result"],
+    "publish.studies.sweep": ["publish_sweep"],
+    "publish.studies.two_stage": ["publish_two_stage"],
 }
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
-__all__ = [
-    "Backtest",
-    "Calibration",
-    "Certificate",
-    "Comparison",
-    "Ensemble",
-    "GasmarketError",
-    "InputError",
-    "Market",
-    "Result",
-    "Sensitivity",
-    "SolveError",
-    "Sweep",
-    "TwoStage",
-    "backtest",
-    "calibrate",
-    "compare",
-    "complementarity_model",
-    "ensemble",
-    "export_model",
-    "load_market",
-    "publish_backtest",
-    "publish_ensemble",
-    "publish_result",
-    "publish_sweep",
-    "publish_two_stage",
-    "pyomo_model",
-    "read_ensemble",
-    "read_market",
-    "read_result",
-    "sensitivity",
-    "solve",
-    "sweep",
-    "two_stage",
-    "verify",
-    "write_market",
-]
+if not TYPE_CHECKING:  # a type checker cannot read this list, and takes the imports above instead
+    __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -114,4 +68,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted(_HOMES)

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.countries import COUNTRIES
+from pipeline.language import load_language
+from pipeline.schemas import registry
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -25,3 +29,15 @@ def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GASMARKET_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture
+def norland(monkeypatch):
+    """Register the toy country. The catalogues and schemas that a program reads once are read again."""
+    monkeypatch.setitem(COUNTRIES, "norland", "tests.toy_country")
+    caches = (load_language, registry.groups)
+    for cached in caches:
+        cached.cache_clear()
+    yield ROOT / "tests" / "toy_country" / "raw"
+    for cached in caches:
+        cached.cache_clear()

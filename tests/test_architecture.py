@@ -97,8 +97,8 @@ def test_a_general_package_names_nothing_of_a_country(package):
     """It names none of Brazil's hubs, companies or publishers, nor its tables or its scenarios' settings."""
     own_settings = BrazilSettings.model_fields.keys() - ScenarioSettings.model_fields.keys()
     own_names = [*TABLE_NAMES, *(schema.name for schema in ASSUMED_TABLES), *own_settings]
-    # A name of one word, such as `states` or `network`, is also plain English.
-    compound = "|".join(name for name in own_names if "_" in name)
+    # A name of one word, such as `states` or `network`, is also plain English. So is `world_prices`.
+    compound = "|".join(name for name in own_names if "_" in name and name != "world_prices")
     pattern = re.compile(rf"\b(NTS|TAG|TBG|ANP|EPE|MME|ONS|IBGE|Petrobras|Bolivia|[Bb]ra[sz]il|{compound})\b")
     folder = ROOT / "pipeline" / package
     files = [file for file in folder.rglob("*") if file.suffix in (".py", ".html", ".jinja", ".js", ".css")]

@@ -10,19 +10,10 @@ import pytest
 
 import gasmarket as gm
 from assets.cli import main
-from pipeline.countries import COUNTRIES
-from pipeline.language import load_language
 from tests.conftest import ROOT
 
 RAW = ROOT / "tests" / "toy_country" / "raw"
-
-
-@pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setitem(COUNTRIES, "norland", "tests.toy_country")
-    load_language.cache_clear()  # its catalogues are read once, as a program's countries never change
-    yield
-    load_language.cache_clear()
+pytestmark = pytest.mark.usefixtures("norland")
 
 
 def mean_prices(result):
@@ -33,7 +24,7 @@ def test_it_runs_and_reports_from_the_command_line(tmp_path):
     assert main(["run", "--raw-dir", str(RAW), "--scenario", "cold", "--out", str(tmp_path)]) == 0
     stored = gm.read_result(tmp_path / "cold")
     assert mean_prices(stored) == pytest.approx({"North": 11.5, "South": 12})
-    assert (tmp_path / "cold/inputs/demand.parquet").exists()
+    assert (tmp_path / "cold/inputs/mean_demand.parquet").exists()
     assert "sales.csv" in (tmp_path / "cold/datapackage.json").read_text("utf-8")
     page = (tmp_path / "cold/report.html").read_text("utf-8")
     assert "North" in page and not any(word in page for word in ("ANP", "NTS", "Brazil"))

@@ -12,7 +12,7 @@ from pipeline.brazil.assembly.market import MARKET_INPUTS, from_estimates
 from pipeline.brazil.context import basemap
 from pipeline.brazil.folder import RawFolder
 from pipeline.brazil.ingest.catalogue import DATASETS
-from pipeline.brazil.rainfall import RAINFALL_LAYOUT, Rainfall, rainfall_of, with_scenario_inflows
+from pipeline.brazil.rainfall import RAINFALL_FORM, Rainfall, rainfall_of, with_scenario_inflows
 from pipeline.brazil.settings import BrazilScenario, BrazilSettings
 from pipeline.brazil.stages import STAGES, run_stages
 from pipeline.io.assumptions import Assumptions
@@ -31,7 +31,7 @@ class Brazil(MarketFactory):
     """The NTS, TAG and TBG market, estimated from the tables of ANP, MME, ONS and EPE."""
 
     estimation_files = ("estimation", "network", "calibration", "thresholds")
-    burn_layout = RAINFALL_LAYOUT
+    burn_form = RAINFALL_FORM
 
     @classmethod
     def open(cls, raw_dir: Path) -> Self:

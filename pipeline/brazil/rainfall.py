@@ -19,7 +19,16 @@ from pipeline.brazil.stage import Tables
 from pipeline.compat.records import lift_record
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
-from pipeline.io.records import INTEGER, INTEGERS, NUMBER, NUMBERS, TEXTS, Layout, read_record, write_record
+from pipeline.io.records import (
+    INTEGER,
+    INTEGERS,
+    NUMBER,
+    NUMBERS,
+    TEXTS,
+    StoredForm,
+    read_record,
+    write_record,
+)
 from pipeline.market.model import Market
 from pipeline.market.thermal import Burn, lng_minimums
 from pipeline.messages import say
@@ -96,12 +105,12 @@ _RESERVOIRS = {
     "recent_mw": NUMBERS,
 }
 _DISPATCH = ("ceiling_mcmd", "constant", "per_stored", "per_log_inflow", "persistence", "shock_size")
-_OUTLOOK_LAYOUT = Layout(
+_OUTLOOK_FORM = StoredForm(
     Outlook,
     {
-        "reservoirs": Layout(Reservoirs, _RESERVOIRS),
-        "dispatch": Layout(Dispatch, dict.fromkeys(_DISPATCH, NUMBER)),
-        "merit_order": Layout(
+        "reservoirs": StoredForm(Reservoirs, _RESERVOIRS),
+        "dispatch": StoredForm(Dispatch, dict.fromkeys(_DISPATCH, NUMBER)),
+        "merit_order": StoredForm(
             MeritOrder, {"plants": TEXTS, "burn_mcmd": NUMBERS, "latest_offset_mcmd": NUMBERS}
         ),
         "months": INTEGERS,
@@ -113,7 +122,7 @@ _OUTLOOK_LAYOUT = Layout(
         "metered_month": INTEGER,
     },
 )
-RAINFALL_LAYOUT = Layout(Rainfall, {"outlook": _OUTLOOK_LAYOUT, "floor": NUMBERS})
+RAINFALL_FORM = StoredForm(Rainfall, {"outlook": _OUTLOOK_FORM, "floor": NUMBERS})
 
 
 def rainfall_of(
@@ -140,7 +149,7 @@ def write_outlook(market: Market, tables: Tables, assumptions: Assumptions, fold
     outlook, _ = rainfall_outlook(tables, assumptions, pd.DatetimeIndex(market.calendar.dates))
     if outlook is not None:
         (folder / OUTLOOK_FILE).parent.mkdir(exist_ok=True)
-        write_record(_OUTLOOK_LAYOUT.store(outlook), folder / OUTLOOK_FILE)
+        write_record(_OUTLOOK_FORM.store(outlook), folder / OUTLOOK_FILE)
 
 
 def read_outlook(folder: Path, market: Market) -> Outlook | None:
@@ -148,7 +157,7 @@ def read_outlook(folder: Path, market: Market) -> Outlook | None:
     path = (folder.parent if folder.is_file() else folder) / OUTLOOK_FILE
     if not path.is_file():
         return None
-    outlook = read_record(path, lambda record: _OUTLOOK_LAYOUT.restore(lift_record(record)), _REMEDY)
+    outlook = read_record(path, lambda record: _OUTLOOK_FORM.restore(lift_record(record)), _REMEDY)
     try:
         outlook.demand()
     except (ValueError, LookupError, TypeError, ArithmeticError) as error:

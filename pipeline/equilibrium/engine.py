@@ -1,35 +1,37 @@
 """Solving a market, whole or rolled."""
 
+from typing import Any
+
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program.builder import Patterns
 from pipeline.equilibrium.results.result import Result
 from pipeline.equilibrium.rolling import solve_rolled, solve_whole
 from pipeline.equilibrium.solvers.catalogue import open_backends
 from pipeline.equilibrium.whole_first import whole_if_same_as_rolled
-from pipeline.equilibrium.window import plan_windows
+from pipeline.equilibrium.window import window_plan
 from pipeline.errors import InputError
 from pipeline.market.model import Market
-from pipeline.market.solve_settings import DEFAULT_SOLVER, SolveSettings
+from pipeline.market.solve_settings import SolveSettings
 from pipeline.schemas.notes import Note
 
 
 class Engine:
-    """Solves one market after another, reusing the structure and factorisation where they match."""
+    """Solves one market after another, reusing the structure and factorisation where they match.
 
-    def __init__(self, solver: str | None = DEFAULT_SOLVER, time_limit: float | None = None) -> None:
-        self._backends = open_backends(solver, time_limit)
-        self.solver = next(iter(self._backends))
+    Its settings are already resolved, so it takes no notice of a market's scenario.
+    """
+
+    def __init__(self, settings: SolveSettings, time_limit: float | None = None) -> None:
+        self._backends = open_backends(settings.solver, time_limit)
+        self.settings = settings.model_copy(update={"solver": next(iter(self._backends))})
         self._patterns: Patterns = {}
 
     def solve(
         self,
         market: Market,
-        window: int | None = None,
-        step: int | None = None,
         *,
         scenario: str | None = None,
         price_ranges: bool = False,
-        myopic: bool = False,
         whole_first: bool = False,
     ) -> Result:
         """Find and certify the market's equilibrium. The arguments are those of `solve`, and one more.
@@ -37,23 +39,17 @@ class Engine:
         `whole_first` gives one solve of the whole horizon where the windows are shown to publish the same.
         That is quicker, and the result then has one window. See `whole_first.py`.
         """
-        plan = plan_windows(market.calendar.periods, window, step)
+        plan = window_plan(market.calendar.periods, self.settings)
         model = MarketModel(market, patterns=self._patterns)
         notes: list[Note] = []
         if len(plan) > 1 and whole_first and (whole := whole_if_same_as_rolled(model, self._backends, plan)):
             windows = [whole]
         elif len(plan) > 1:
-            model, windows, notes = solve_rolled(model, self._backends, plan, myopic=myopic)
+            model, windows, notes = solve_rolled(model, self._backends, plan, myopic=self.settings.myopic)
         else:
             windows = [solve_whole(model, self._backends)]
             model = model.with_capacity(windows[0].added)
-        settings = {
-            "solver": self.solver,
-            "window": None if window is None else int(window),
-            "step": None if window is None else int(step or 1),
-            "price_ranges": price_ranges,
-            "myopic": bool(myopic),
-        }
+        settings = self.settings.record() | {"price_ranges": price_ranges}
         name = scenario or market.basis.scenario
         return Result(market, name, settings, model, tuple(windows), tuple(notes))
 
@@ -118,24 +114,11 @@ def solve(
             f"solve needs a Market, not {type(market).__name__}. Get one from load_market or read_market."
         )
     settings = market.basis.solve_settings.overridden(solver, window, step, myopic)
-    return solve_with(market, settings, scenario=scenario, price_ranges=price_ranges, time_limit=time_limit)
+    return Engine(settings, time_limit).solve(market, scenario=scenario, price_ranges=price_ranges)
 
 
 def solve_with(
-    market: Market,
-    settings: SolveSettings,
-    *,
-    scenario: str | None = None,
-    price_ranges: bool = False,
-    time_limit: float | None = None,
+    market: Market, settings: SolveSettings, time_limit: float | None = None, **how: Any
 ) -> Result:
-    """Solve a market under settings that are already resolved, whatever its scenario says."""
-    engine = Engine(settings.solver, time_limit)
-    return engine.solve(
-        market,
-        settings.window,
-        settings.step,
-        scenario=scenario,
-        price_ranges=price_ranges,
-        myopic=settings.myopic,
-    )
+    """Solve."""  # TRANSITION: Engine(settings, time_limit).solve(market, ...)
+    return Engine(settings, time_limit).solve(market, **how)

@@ -1,8 +1,8 @@
 """Numbers and arrays as JSON, bit for bit, under keys that belong to the file's format and not to the code.
 
-    POINT = Layout(Point, {"name": TEXT, "by_month": NUMBERS})
+    POINT = StoredForm(Point, {"name": TEXT, "by_month": NUMBERS})
 
-A layout lists the stored keys in the order of its dataclass's fields, so a field or a class can be renamed
+A form lists the stored keys in the order of its dataclass's fields, so a field or a class can be renamed
 and the files stay as they are.
 """
 
@@ -26,11 +26,11 @@ class Codec:
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoredForm:
     """How a dataclass is stored: a key for each of its fields in turn, with the kind of value under it."""
 
     kind: type
-    keys: "Mapping[str, Codec | Layout]"
+    keys: "Mapping[str, Codec | StoredForm]"
 
     def store(self, value: Any) -> dict[str, Any]:
         """Give an object in a form that JSON can hold."""
@@ -57,7 +57,7 @@ FLAGS = Codec(_cells, lambda cells: np.array(cells, bool))
 
 
 def write_record(record: Mapping[str, Any], path: Path) -> None:
-    """Write what a layout has stored."""
+    """Write what a form has stored."""
     path.write_bytes(f"{json.dumps(record, allow_nan=False, ensure_ascii=False)}\n".encode())
 
 

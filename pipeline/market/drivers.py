@@ -5,8 +5,8 @@
     links.A-B.tariff_usd_mmbtu                a column of some rows of a market table
     sources.kind:lng.capacity_mcmd@2027       the same, by kind or owner, and over a span
     elasticity_scale                          an assumed number
-    tariffs.A/entry/*.tariff_brl_mmbtu        cells of an assumed table, named as in assumptions.parquet
-    horizon, inflows@2027                     a setting of the scenario
+    fees.A/entry/*.fee_usd_mmbtu              cells of an assumed table, named as in assumptions.parquet
+    horizon, weather@2027                     a setting of the scenario
 """
 
 import math

@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions, load_assumptions
 from pipeline.io.files import SHIPPED
 from pipeline.io.read import read_table
-from pipeline.io.records import Layout
+from pipeline.io.records import StoredForm
 from pipeline.market.folder import read_context, read_market
 from pipeline.market.model import Market, make_market
 from pipeline.market.overrides import Frames
@@ -42,7 +42,7 @@ class MarketFactory:
     """
 
     estimation_files: ClassVar[tuple[str, ...]] = ()  # the files of assumptions that shape the tables
-    burn_layout: ClassVar[Layout | None] = None  # how an ensemble stores what `burn_model` gives
+    burn_form: ClassVar[StoredForm | None] = None  # how an ensemble stores what `burn_model` gives
 
     assumptions: Assumptions  # those of the raw folder, without any scenario's own
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # ingested and estimated
@@ -65,8 +65,11 @@ class MarketFactory:
         return market, []
 
     def published_tables(self) -> dict[str, pd.DataFrame]:
-        """Give the tables that a result keeps under `inputs/`, for its report's history and map."""
-        return dict(self.tables)
+        """Give the tables that a result keeps under `inputs/`, for its report's history and map.
+
+        Each needs a schema of its name in the country's package `schemas`.
+        """
+        return {}
 
     def estimated_again(self) -> Self:
         """Make the estimates again, after the assumptions behind them were changed."""
@@ -123,7 +126,10 @@ class MarketFactory:
 
     def traced(self, market: Market, scenario: Scenario[Any]) -> Market:
         """Give a market that `build` made the notes, tables and hashes of all that it rests on."""
-        provenance = {"description": scenario.settings.description, "inputs": scenario.input_hashes()}
+        provenance: dict[str, Any] = {
+            "description": scenario.settings.description,
+            "inputs": scenario.input_hashes(),
+        }
         notes: list[Note] = []
         if scenario.market:
             tables = read_context(scenario.market, notes)
@@ -132,8 +138,7 @@ class MarketFactory:
             tables = {**self.published_tables(), IN_FORCE.name: self.in_force(scenario).frame()}
             provenance["inputs"] = {**self.inputs, **provenance["inputs"]}
             provenance["assumptions"] = dict(self.assumptions.files)
-        read_from = [scenario.market or self.raw_dir, *scenario.files]
-        provenance["read_from"] = [str(path.resolve()) for path in read_from if path]
+        provenance["read_from"] = scenario.read_from(self.raw_dir)
         lineage = replace(
             market.basis,
             scenario=scenario.name,
@@ -174,7 +179,11 @@ def factory_class(country: str) -> type[MarketFactory]:
 def open_factory(scenario: Scenario[Any], raw_dir: Path | str = SHIPPED) -> MarketFactory:
     """Open a raw folder for a scenario. For one that names a market folder, only its assumptions are read."""
     kind, folder = factory_class(scenario.country), Path(raw_dir).expanduser()
-    return kind(load_assumptions(folder, scenario.country)) if scenario.market else kind.open(folder)
+    return (
+        kind(load_assumptions(folder, scenario.country), raw_dir=folder)
+        if scenario.market
+        else kind.open(folder)
+    )
 
 
 def factory_of(market: Market) -> MarketFactory:
@@ -202,7 +211,7 @@ def load_market(
     raw_dir
         A folder of the publishers' files. Without it, the synthetic sample is read.
     scenario
-        A scenario's name or file. "brazil" is the shipped estimate of the real market, and needs no files.
+        A scenario's name or file. One that names a market folder, as a snapshot's does, needs no raw files.
     **settings
         Any setting of a scenario file, such as `start="today"`, `horizon=12` or
         `assumptions={"elasticity_scale": 2}`, in place of the scenario's own.
@@ -215,9 +224,9 @@ def load_market(
     Examples
     --------
     >>> import gasmarket as gm
-    >>> market = gm.load_market(scenario="brazil", horizon=12)
-    >>> market.hubs.names, market.calendar.periods
-    (('NTS', 'TAG', 'TBG'), 12)
+    >>> market = gm.load_market(horizon=12)
+    >>> market.calendar.periods, market.synthetic
+    (12, True)
     """
     folder = Path(SHIPPED if raw_dir is None else raw_dir).expanduser()
     chosen = load_scenario(scenario, folder).with_settings(settings, "load_market")

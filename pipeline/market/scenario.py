@@ -129,6 +129,10 @@ class Scenario(Generic[CountrySettings]):
         """Change some settings to values that already have their types. They are not checked."""
         return replace(self, settings=self.settings.model_copy(update=values))
 
+    def read_from(self, raw_dir: Path | None) -> list[str]:
+        """List the paths that building its market reads, over which nothing may be published."""
+        return [str(path.resolve()) for path in (raw_dir, self.market, *self.files) if path]
+
     def input_hashes(self) -> dict[str, str]:
         """Hash the scenario's file, those that it extends, its sheets, and any market folder's files."""
         own = self.files or {self.path: self.sha256}

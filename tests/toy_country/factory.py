@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipeline.io.assumptions import load_assumptions
 from pipeline.io.files import sha256
-from pipeline.io.records import NUMBERS, TEXTS, Layout
+from pipeline.io.records import NUMBERS, TEXTS, StoredForm
 from pipeline.market.factory import MarketFactory
 from pipeline.market.thermal import Burn
 from pipeline.messages import say
@@ -31,7 +31,7 @@ class Wind:
 
 class Norland(MarketFactory):
     estimation_files = ("growth",)
-    burn_layout = Layout(Wind, {"plants": TEXTS, "usual_mcmd": NUMBERS})
+    burn_form = StoredForm(Wind, {"plants": TEXTS, "usual_mcmd": NUMBERS})
 
     @classmethod
     def open(cls, raw_dir):
@@ -43,10 +43,10 @@ class Norland(MarketFactory):
     def estimated_again(self):
         means = self.tables["sales"].groupby(["name", "at", "kind"], as_index=False)["demand_mcmd"].mean()
         means["demand_mcmd"] *= 1 + self.assumptions.number("demand_growth")
-        return replace(self, tables={**self.tables, "demand": means})
+        return replace(self, tables={**self.tables, "mean_demand": means})
 
     def draft(self, scenario, assumptions):
-        demand = self.tables["demand"].copy()
+        demand = self.tables["mean_demand"].copy()
         if scenario.settings.winter == "cold":
             demand.loc[demand["kind"] == "town", "demand_mcmd"] *= 2
         field = {"name": "Field", "at": "North", "kind": "domestic", "capacity_mcmd": 20}
@@ -61,6 +61,9 @@ class Norland(MarketFactory):
         }
         settings = {"start": "2027-01", "periods": scenario.settings.horizon or 3, "shortage_usd_mmbtu": 40}
         return settings, {name: pd.DataFrame(rows) for name, rows in frames.items()}, []
+
+    def published_tables(self):
+        return {"mean_demand": self.tables["mean_demand"]}
 
     def burn_model(self, market, assumptions):
         return Wind(("Plant",), market.inelastic["demand_mcmd"][:, market.inelastic.find(["Plant"])])

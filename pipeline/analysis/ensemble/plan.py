@@ -72,11 +72,9 @@ class Plan:
     def solve(self, market: Market) -> Result:
         """Solve with this thread's engine, which keeps its structure and factorisation from draw to draw."""
         engines = vars(_this_thread).setdefault("engines", {})
-        settings = self.settings
-        if settings.solver not in engines:
-            engines[settings.solver] = Engine(settings.solver)
-        engine = engines[settings.solver]
-        return engine.solve(market, settings.window, settings.step, myopic=settings.myopic, whole_first=True)
+        if self.settings not in engines:
+            engines[self.settings] = Engine(self.settings)
+        return engines[self.settings].solve(market, whole_first=True)
 
     @cached_property
     def drawn_quantities(self) -> tuple[str, ...]:

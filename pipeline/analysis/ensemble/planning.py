@@ -12,7 +12,7 @@ from pipeline.analysis.ensemble.plan import KIND, Plan, is_thermal
 from pipeline.analysis.ensemble.sampling import NUMBERS, AssumedSwing, Uncertainty, Weather, months_from_start
 from pipeline.compat.records import can_fail, lift_plan
 from pipeline.countries import DEFAULT_COUNTRY
-from pipeline.equilibrium.engine import solve_with
+from pipeline.equilibrium.engine import Engine
 from pipeline.errors import InputError
 from pipeline.io import records
 from pipeline.io.assumptions import Assumptions
@@ -39,8 +39,8 @@ def market_plan(
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     assumptions = assumptions or assumptions_of(market)
-    settings = settings or market.basis.solve_settings
-    undrawn = solve_with(market, settings)
+    engine = Engine(settings or market.basis.solve_settings)
+    undrawn = engine.solve(market)
 
     thermal, notes = _thermal(market, assumptions)
     facilities, facility = _facilities(market)
@@ -55,8 +55,7 @@ def market_plan(
         facility=facility,
         pivot=np.maximum(prices, _LEAST_PIVOT),
     )
-    settings = settings.overridden(undrawn.settings["solver"])  # as the catalogue of back ends names it
-    return Plan(uncertainty, int(seed), settings, (*market.notes, *notes, *_left_alone(uncertainty)))
+    return Plan(uncertainty, int(seed), engine.settings, (*market.notes, *notes, *_left_alone(uncertainty)))
 
 
 def _thermal(market: Market, assumptions: Assumptions) -> tuple[Weather | AssumedSwing | None, list[Note]]:
@@ -166,7 +165,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
             if isinstance(thermal, Weather)
             else {"kind": "swing"}
         )
-        about_thermal = about | _thermal_layout(about).store(thermal)
+        about_thermal = about | _thermal_form(about).store(thermal)
     record = {
         "seed": plan.seed,
         "solve": plan.settings.record(),
@@ -193,7 +192,7 @@ def _restored_plan(market: Market, stored: dict[str, Any]) -> Plan:
     uncertainty = Uncertainty(
         market=market,
         numbers={name: float(record["assumptions"][name]) for name in NUMBERS},
-        thermal=thermal and _thermal_layout(thermal).restore(thermal),
+        thermal=thermal and _thermal_form(thermal).restore(thermal),
         cancelled_share=float(record["cancelled_share"]),
         facilities=tuple(record["facilities"]),
         facility=records.INTEGERS.restore(record["facility_of_source"]),
@@ -202,20 +201,20 @@ def _restored_plan(market: Market, stored: dict[str, Any]) -> Plan:
     return Plan(uncertainty, int(record["seed"]), SolveSettings.read(record["solve"], PLAN_FILE))
 
 
-def _thermal_layout(about: dict[str, Any]) -> records.Layout:
+def _thermal_form(about: dict[str, Any]) -> records.StoredForm:
     """Give the stored form of the kind of thermal demand that `about` names."""
     if about["kind"] == "swing":
         arrays = {"rows": records.INTEGERS, "demand": records.NUMBERS, "maximum": records.NUMBERS}
         arrays |= {"is_set": records.FLAGS, "month": records.INTEGERS}
-        return records.Layout(
+        return records.StoredForm(
             AssumedSwing, arrays | {"volatility": records.NUMBER, "persistence": records.NUMBER}
         )
-    model = factory_class(about["country"]).burn_layout
+    model = factory_class(about["country"]).burn_form
     if model is None:
         raise InputError(
-            f"The factory of '{about['country']}' has no `burn_layout`, so its draws cannot be stored."
+            f"The factory of '{about['country']}' has no `burn_form`, so its draws cannot be stored."
         )
-    return records.Layout(
+    return records.StoredForm(
         Weather,
         {
             "country": records.TEXT,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.ensemble.plan import KIND, Plan
-from pipeline.equilibrium.engine import solve_with
+from pipeline.equilibrium.engine import Engine
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import InputError
 from pipeline.market.display import summary_html
@@ -129,7 +129,7 @@ class Ensemble:
         Result
         """
         plan = self.plan
-        return solve_with(self.market(draw), plan.settings, scenario=f"{plan.scenario} draw {draw}")
+        return Engine(plan.settings).solve(self.market(draw), scenario=f"{plan.scenario} draw {draw}")
 
     def plot(self, quantity: str = "price_usd_mmbtu") -> "Figure":
         """Draw a fan chart for each hub, link or kind of source: the median, and the 50% and 90% bands.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.workers import Workers
-from pipeline.equilibrium.engine import solve_with
+from pipeline.equilibrium.engine import Engine
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import GasmarketError, InputError, SolveError
 from pipeline.io.assumptions import Assumptions
@@ -136,7 +136,7 @@ def _solve_case(maker: CaseMaker, task: tuple[int, Case]) -> CaseResult:
 
 def _answer(maker: CaseMaker, case: Case, market: Market) -> CaseResult:
     try:
-        result = solve_with(market, maker.settings_of(case))
+        result = Engine(maker.settings_of(case)).solve(market)
     except GasmarketError as error:
         return _failed(error)
     # One value of a sweep is often the market's own, so an override that changes nothing is no news.

@@ -7,21 +7,33 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, wait
 from distributed.comm import CommClosedError
 
-from pipeline.analysis.workers import identity
 from pipeline.errors import GasmarketError, InputError, listing
+from pipeline.io.code import source_hash
 
 CONNECT_SECONDS = 10
 _LOOK_SECONDS = 5  # between looks at the workers
 _PATIENCE_SECONDS = 300  # with no worker at all
-_IDENTITY = f"{identity.__name__}:IDENTITY"
+_IDENTITY_PATH = f"{__name__}:IDENTITY"
 
 _log = logging.getLogger(__name__)
+
+
+def _release() -> str:
+    try:
+        return version("gasmarket")
+    except PackageNotFoundError:
+        return "unreleased"
+
+
+# Which gasmarket this process runs. A cluster's nodes are asked for it before they get any work.
+IDENTITY = f"{_release()} (code {source_hash()[:12]})"
 
 
 def run_on_cluster(
@@ -66,7 +78,7 @@ def _connected(address: str) -> Iterator[Client]:
 def _check_scheduler(client: Client) -> None:
     """Ask through a function of the standard library, which a node can run even without gasmarket."""
     try:
-        answer = client.run_on_scheduler(pkgutil.resolve_name, _IDENTITY)
+        answer = client.run_on_scheduler(pkgutil.resolve_name, _IDENTITY_PATH)
     except (ImportError, AttributeError, SyntaxError) as error:
         answer = error
     _refuse_strangers({f"The scheduler at {client.scheduler.address}": answer})
@@ -74,7 +86,7 @@ def _check_scheduler(client: Client) -> None:
 
 def _check_workers(client: Client, addresses: Iterable[str]) -> None:
     if addresses := list(addresses):
-        answers = client.run(pkgutil.resolve_name, _IDENTITY, workers=addresses, on_error="return")
+        answers = client.run(pkgutil.resolve_name, _IDENTITY_PATH, workers=addresses, on_error="return")
         # A worker that has gone since it was listed is no stranger.
         present = {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
         _refuse_strangers({f"The worker at {name}": answer for name, answer in present.items()})
@@ -82,10 +94,10 @@ def _check_workers(client: Client, addresses: Iterable[str]) -> None:
 
 def _refuse_strangers(answers: dict[str, object]) -> None:
     """Raise, naming each node whose answer is not our identity. Other code could give other results."""
-    faults = [f"{node} {_fault(answer)}." for node, answer in answers.items() if answer != identity.IDENTITY]
+    faults = [f"{node} {_fault(answer)}." for node, answer in answers.items() if answer != IDENTITY]
     if faults:
         heading = (
-            f"The Dask cluster cannot run this gasmarket, {identity.IDENTITY}. Install the same one on the "
+            f"The Dask cluster cannot run this gasmarket, {IDENTITY}. Install the same one on the "
             "scheduler and on every worker, and restart them:"
         )
         raise GasmarketError(listing(heading, faults))
@@ -112,7 +124,7 @@ def _gather(
         # Few enough that answers never pile up, and enough that no worker idles and a cluster may grow.
         wanted = 3 * workers.threads() + 4
         for task in islice(tasks, max(wanted - len(running), 0)):
-            running[client.submit(_run_task, job, pickle.dumps(task), identity.IDENTITY, pure=False)] = task
+            running[client.submit(_run_task, job, pickle.dumps(task), IDENTITY, pure=False)] = task
         if not running:
             return
         try:
@@ -159,7 +171,7 @@ class _ClusterWorkers:
 
 
 def _run_task(job: tuple[Callable[[Any, Any], Any], Any], packed_task: bytes, expected: str) -> Any:
-    if expected != identity.IDENTITY:
-        raise GasmarketError(f"A worker has gasmarket {identity.IDENTITY}. Install {expected} on every node.")
+    if expected != IDENTITY:
+        raise GasmarketError(f"A worker has gasmarket {IDENTITY}. Install {expected} on every node.")
     work, shared = job
     return work(shared, pickle.loads(packed_task))

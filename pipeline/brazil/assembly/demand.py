@@ -14,6 +14,33 @@ from pipeline.io.assumptions import Assumptions
 
 UNACCOUNTED = "Unaccounted gas"
 _LEAST_PRICE = 0.1  # some curves have a pole at a price of zero
+# The distributors under the keys of MME's table, which stay their names in markets and results.
+PROPER_NAMES = {
+    "algas": "Algás",
+    "bahiagas": "Bahiagás",
+    "cebgas": "Cebgás",
+    "ceg": "CEG",
+    "ceg_rio": "CEG Rio",
+    "cegas": "Cegás",
+    "cigas": "Cigás",
+    "comgas": "Comgás",
+    "compagas": "Compagas",
+    "copergas": "Copergás",
+    "esgas": "ES Gás",
+    "gas_brasiliano": "Gás Brasiliano",
+    "gasmar": "Gasmar",
+    "gasmig": "Gasmig",
+    "gaspisa": "Gaspisa",
+    "goiasgas": "Goiasgás",
+    "msgas": "MSGÁS",
+    "mtgas": "MTGás",
+    "naturgy_sp": "Naturgy SP",
+    "pbgas": "PBGás",
+    "potigas": "Potigás",
+    "scgas": "SCGÁS",
+    "sergas": "Sergas",
+    "sulgas": "Sulgás",
+}
 
 
 def inelastic(
@@ -126,6 +153,19 @@ def curve_through(
         },
         "isoelastic": {"a": demand * price**response, "b": response},
     }[form]
+
+
+def labels(distributors: pd.DataFrame) -> pd.DataFrame:
+    """Give the market's `labels` table for these rows of `elastic`, and for their owners.
+
+    A distributor that stands at several hubs has the hub after its key, as in "comgas NTS".
+    """
+    rows = []
+    for name in pd.concat([distributors["owner"], distributors["name"]]).dropna().unique():
+        key, _, place = name.partition(" ")
+        if key in PROPER_NAMES:
+            rows.append((name, f"{PROPER_NAMES[key]} {place}".strip()))
+    return pd.DataFrame(rows, columns=["name", "label"], dtype="str")
 
 
 def _one_name_each(rows: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """The tables of a market that is built from the estimates."""
 
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
-from pipeline.brazil.assembly import demand, presentation, supply
+from pipeline.brazil.assembly import demand, supply
 from pipeline.brazil.assembly.data_age import data_age
 from pipeline.brazil.assembly.reference import reference_case
 from pipeline.brazil.assembly.world_prices import scenario_brent, world_prices
@@ -19,6 +20,8 @@ from pipeline.brazil.stage import Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.factory import Draft
+from pipeline.messages import say
+from pipeline.schemas.notes import Note
 
 _LAST_YEAR = 2260  # as far as every reader of the tables can count
 
@@ -73,9 +76,9 @@ def from_estimates(tables: Tables, assumptions: Assumptions, scenario: BrazilSce
         "inelastic": pd.concat([_at_exits(fixed), *at_hubs]),
         "elastic": _at_exits(curves),
         "indices": indices,
-        "labels": presentation.labels(curves),
+        "labels": demand.labels(curves),
     }
-    currency, currency_note = presentation.currency_settings(tables, assumptions, months[0])
+    currency, currency_note = _currency_settings(tables, assumptions, months[0])
     settings = {
         "start": f"{months[0]:%Y-%m}",
         "periods": len(months),
@@ -137,3 +140,23 @@ def build_market(tables: Tables, assumptions: Assumptions, scenario: BrazilScena
 
     market = Brazil(assumptions, tables).build(scenario)  # TRANSITION
     return market, list(market.notes)  # TRANSITION
+
+
+def _currency_settings(
+    tables: Tables, assumptions: Assumptions, start: pd.Timestamp
+) -> tuple[dict[str, Any], Note]:
+    """Give the settings that turn prices into R$ at the last rate up to `start`, and a note on them."""
+    rates = tables["exchange_rates"].query("brl_per_usd > 0").sort_values("month")
+    earlier = rates[rates["month"] <= start]
+    latest = earlier.iloc[-1] if len(earlier) else rates.iloc[0]
+    rate = float(latest["brl_per_usd"])
+    tax_share = assumptions.number("sales_tax_share")
+    message = say(
+        "exchange_rate_used",
+        "Prices in R$ use {rate:.2f} R$ to the US$, the rate of {month}, in every period. "
+        "Taxed prices assume that {tax_share:.2%} of the price is tax.",
+        rate=rate,
+        month=latest["month"],
+        tax_share=tax_share,
+    )
+    return {"brl_per_usd": rate, "sales_tax_share": tax_share}, Note("market", "info", message)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pipeline.brazil.assembly.market import MARKET_INPUTS
-from pipeline.brazil.estimate import hydrology
 from pipeline.brazil.estimate.market_history import domestic_supply, long, wide
 from pipeline.brazil.estimate.thermal import thermal_demand
 from pipeline.brazil.factory import Brazil
@@ -18,7 +17,7 @@ from pipeline.brazil.network.flows import agent_flows, point_flows
 from pipeline.brazil.network.history import by_month
 from pipeline.brazil.settings import BrazilScenario
 from pipeline.brazil.stage import Tables
-from pipeline.brazil.stages import run_stage, run_stages
+from pipeline.brazil.stages import run_stages
 from pipeline.io.assumptions import Assumptions
 from pipeline.market.model import Market
 from pipeline.messages import say
@@ -128,7 +127,7 @@ def _burn_by_rainfall(
     if unmetered.empty or any(name not in later for name in _RESERVOIRS):
         return pd.DataFrame(), []
     tables = {**origin.tables, **{name: later[name] for name in _RESERVOIRS}}
-    tables["hydrology"], _ = run_stage(hydrology.STAGE, tables, origin.assumptions)
+    tables, _ = run_stages(tables, origin.assumptions, ["hydrology"])
     burn, notes = thermal_demand(tables, origin.assumptions, months, inflows="observed")
     hubs = tables["thermal_plants"].set_index("plant")["hub"]
     by_hub = burn.loc[unmetered].T.groupby(hubs).sum().T

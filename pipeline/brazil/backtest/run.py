@@ -12,8 +12,7 @@ import pandas as pd
 from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.brazil.assembly.world_prices import contract_brent
 from pipeline.brazil.backtest.market import Origin, backtest_market, fit_at, outcomes
-from pipeline.brazil.backtest.scores import horizon_scores, score
-from pipeline.brazil.backtest.series import meter_differences, observed, on_grid
+from pipeline.brazil.backtest.scores import horizon_scores, meter_differences, observed, on_grid, score
 from pipeline.brazil.estimate.prices import published
 from pipeline.brazil.estimate.reconcile import VOLUME
 from pipeline.brazil.factory import Brazil
@@ -23,7 +22,7 @@ from pipeline.brazil.network.history import YEAR, span
 from pipeline.brazil.schemas.backtest import BY_NAME
 from pipeline.brazil.settings import BrazilScenario
 from pipeline.brazil.stage import Tables, shaped
-from pipeline.equilibrium.engine import solve_with
+from pipeline.equilibrium.engine import Engine
 from pipeline.equilibrium.results.result import Result
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
@@ -154,7 +153,7 @@ def backtest(
         "settings": {**test.result.settings, **settings},
         "given": GIVEN,
         "inputs": raw.inputs,
-        "read_from": [str(path.resolve()) for path in (raw.path, *chosen.files)],
+        "read_from": chosen.read_from(raw.path),
         "assumptions": {**raw.assumptions.files, **chosen.input_hashes()},
     }
     return replace(test, notes=[*raw.notes(DATASETS), *test.notes], provenance=provenance)
@@ -198,7 +197,7 @@ def predict(
         origin = fit_at(tables, assumptions, month)
         market, notes = backtest_market(origin, later, scenario, months)
         market = replace(market, synthetic=synthetic)
-        result = solve_with(market, scenario.solve_settings, scenario=scenario.name)
+        result = Engine(scenario.solve_settings).solve(market, scenario=scenario.name)
         differences = meter_differences(origin, months)
         columns = {
             "predicted": on_grid(market, result.outcome) + differences,

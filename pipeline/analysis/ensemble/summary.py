@@ -1,3 +1,0 @@
-"""Moved."""
-
-SLAB_FIGURES = 0  # TRANSITION: it is in pipeline.analysis.ensemble.tables
