@@ -130,7 +130,7 @@ def test_the_shipped_market_has_a_whole_report_whose_summary_is_in_portuguese():
     market = pipeline.load_market(scenario="brazil")
     page = Page(page_of(pipeline.solve(market), market.basis.tables, market.notes, language="pt"))
     assert {"Mapa", "Preços internacionais", "Premissas"} <= set(page.headings)
-    assert "Brasil, com fluxos até" in page.text and "em inglês)" not in page.text
+    assert "Brasil, com a movimentação até" in page.text and "em inglês)" not in page.text
     assert page.summary.startswith("Atualidade dos dados") and "preço observado" in page.text
     assert re.findall(r"inglês|\b(?:the|of|and|in|old|months?|flows|prices)\b|\d{4}-\d\d", page.summary) == []
 

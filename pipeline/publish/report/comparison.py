@@ -78,14 +78,8 @@ def moves(pair: Comparison, quantity: str, *, every: bool = False) -> Rows:
     moved = means if every else means[means["largest"].abs() >= VISIBLE]
     ranked = moved.sort_values("change", key=lambda change: -change.abs().round(6), kind="stable")
     return [
-        (
-            _label(pair, element),
-            number(a),
-            number(b),
-            number(change, signed=True),
-            number(largest, signed=True),
-        )
-        for (element, _), a, b, change, largest in ranked.itertuples()
+        (_label(pair, element), number(a), number(b), *(number(move, signed=True) for move in changes))
+        for (element, _), a, b, *changes in ranked.itertuples()
     ]
 
 
@@ -188,19 +182,11 @@ def _price_paths(comparison: Comparison) -> Section:
     if len(shown) > MOST_PANELS:
         shown = sorted(shown, key=lambda name: -spread[groups[name][0]])[:MOST_PANELS]
     labels = calendar_labels(comparison.calendar)
-    blocks: list[PageBlock | None] = [
-        chart(
-            name,
-            PRICE,
-            labels,
-            _paths(comparison, by_hub[groups[name][0]]),
-            size=size_for(len(shown)),
-            zero=False,
-            scale=[prices["value"].to_numpy()],
-            keep_empty=True,
-        )
-        for name in shown
-    ]
+    size, scale = size_for(len(shown)), [prices["value"].to_numpy()]
+    blocks: list[PageBlock | None] = []
+    for name in shown:
+        lines = _paths(comparison, by_hub[groups[name][0]])
+        blocks.append(chart(name, PRICE, labels, lines, size=size, zero=False, scale=scale, keep_empty=True))
     if len(shown) < len(groups):
         blocks.append(small_print(tr("The charts show the hubs whose prices moved most.")))
     rows = [(hub, *map(number, own)) for hub, *own in means.itertuples()]
@@ -229,13 +215,8 @@ def _changes(pair: Comparison) -> Iterator[PageBlock | None]:
     gain_header = [tr(heading) for heading in GAIN_HEADER]
     yield _price_change_chart(pair)
     yield table(tr("Prices"), PRICE, (tr("Hub"), *move_header), moves(pair, _PRICE, every=True), size="half")
-    yield table(
-        tr("Surplus by group"),
-        tr(MONEY),
-        (tr("Group"), *gain_header),
-        gains(pair, "kind", every=True),
-        size="half",
-    )
+    by_kind = gains(pair, "kind", every=True)
+    yield table(tr("Surplus by group"), tr(MONEY), (tr("Group"), *gain_header), by_kind, size="half")
     yield _kind_change_chart(pair, "consumed_mcmd", tr("Change in demand served"))
     yield _kind_change_chart(pair, "produced_mcmd", tr("Change in output"))
     yield folded(tr("By owner, in US$ million"), (tr("Owner"), *gain_header), gains(pair, "owner"))
@@ -272,8 +253,3 @@ def _inputs(notes: Sequence[Note]) -> Section:
             rows.append([Marked(tr("warning"), case) if note.level == "warning" else case])
     lead = tr("How the markets differ.") if rows else tr("The markets and settings are the same.")
     return Section("inputs", tr("Inputs"), lead, [table(tr("Notes"), "", [tr("Message")], rows)])
-
-
-def render_comparison(comparison: Comparison, *_: object) -> str:  # TRANSITION: comparison_page
-    """Render a comparison's page."""
-    return comparison_page(comparison)

@@ -5,7 +5,7 @@ Sections and their blocks hold plain text and numbers. The templates turn them i
 
 import base64
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -138,6 +138,11 @@ def table(
     """Make a titled table, or nothing when it has no rows."""
     listed = list(rows)
     return PageTable(title, unit, header, listed, remark, size) if listed else None
+
+
+def by_columns(columns: Mapping[str, Iterable[object]]) -> tuple[list[str], list[Row]]:
+    """Turn each heading's cells into the header and the rows of a table."""
+    return list(columns), list(zip(*columns.values(), strict=True))
 
 
 def folded(title: str, header: Sequence[str], rows: Iterable[Row]) -> PageTable | None:

@@ -1,7 +1,6 @@
 """An ensemble's report: fan charts of its quantiles, and the chances of congestion and shortage."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -213,17 +212,10 @@ def _fans(
     if len(shown) > _MOST_FANS:
         shown = sorted(shown, key=lambda name: -panels[name]["mean"].mean())[:_MOST_FANS]
     scale = [panels[name][_STATISTICS].to_numpy() for name in shown]
-    fans: list[PageBlock | None] = [
-        _fan(
-            kind_label(name) if kind == "source" else name,
-            unit,
-            labels,
-            panels[name],
-            size_for(len(shown)),
-            scale,
-        )
-        for name in shown
-    ]
+    fans: list[PageBlock | None] = []
+    for name in shown:
+        title = kind_label(name) if kind == "source" else name
+        fans.append(_fan(title, unit, labels, panels[name], size_for(len(shown)), scale))
     if len(shown) < len(panels):
         more = tr(
             "The {shown} highest of {count} are shown. quantiles.parquet holds them all.",
@@ -249,9 +241,3 @@ def _fan(
         Series(tr("undrawn"), rows["undrawn"].to_numpy(), PALETTE[1]),
     ]
     return chart(title, unit, labels, series, size=size, scale=scale)
-
-
-def render_ensemble(tables: Tables, provenance: Any) -> str:  # TRANSITION: ensemble_page
-    """Render an ensemble's page from its parts."""
-    parts: Any = SimpleNamespace(tables=tables, provenance=provenance)
-    return ensemble_page(parts)

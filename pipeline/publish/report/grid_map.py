@@ -64,14 +64,11 @@ def find_sites(view: View, places: Places) -> tuple[list[Site], int]:
     flows: dict[tuple[str, str, str], np.ndarray] = {}
     unplaced = set()
     for role, table in (("source", "supply"), ("consumer", "demand")):
-        owners = dict(
-            zip(view.tables[table][role].tolist(), view.tables[table]["owner"].tolist(), strict=True)
-        )
+        owners = view.tables[table].groupby(role)["owner"].last(skipna=False)
         rows = access[access["role"] == role]
         accesses = pd.Series(map(tuple, rows[["agent", "at", "hub"]].to_numpy()), rows.index, object)
-        for (agent, point, hub), flow in view.wide(
-            rows.assign(access=accesses), "access", "flow_mcmd"
-        ).items():
+        by_access = view.wide(rows.assign(access=accesses), "access", "flow_mcmd")
+        for (agent, point, hub), flow in by_access.items():
             names = [agent, point, owners[agent], agent.rpartition(f" {hub}")[0]]
             placed = [
                 name for name in names if name != hub and ((hub, name) in places or ("", name) in places)
@@ -170,7 +167,10 @@ def map_section(view: View) -> Section:
     if "" in pipelines:
         shapes.append(Shape(projection.path(pipelines[""], 0.25), GREY, "pipe"))
     hubs = [_hub(view, projection, hub, centre, sites, pipelines) for hub, centre in centres.items()]
-    agents = [_agent(view, projection, site) for site in sites]
+    agents = []
+    for site in sites:
+        x, y = projection.units(site.position)
+        agents.append(AgentPin(view.proper_name(site.name), x, y, site.role, site.flow))
     arrows = _arrows(view, {hub.name: hub for hub in hubs})
     hub_radius = 9 if len(hubs) <= len(PALETTE) else 6
     largest = max((site.flow.max() for site in sites), default=0) or 1
@@ -240,11 +240,6 @@ def _hub(
         ends = [projection.units(site.position) for site in sites if site.hub == hub]
         network = Shape("".join(f"M{x} {y}L{end[0]} {end[1]}" for end in ends), "", "spoke")
     return HubPin(hub, x, y, list(view.prices).index(hub), network if network.path else None)
-
-
-def _agent(view: View, projection: Projection, site: Site) -> AgentPin:
-    x, y = projection.units(site.position)
-    return AgentPin(view.proper_name(site.name), x, y, site.role, site.flow)
 
 
 def _points(view: View, projection: Projection) -> list[Pin]:

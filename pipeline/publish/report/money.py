@@ -7,7 +7,7 @@ from pipeline.equilibrium.components.consumers import REFERENCE_PRICE
 from pipeline.language import tr, translatable
 from pipeline.market.contracts import horizon_volumes
 from pipeline.publish.report.charts import Chart, Series, chart, colours, named_series
-from pipeline.publish.report.document import Section, folded, table
+from pipeline.publish.report.document import Section, by_columns, folded, table
 from pipeline.publish.report.text import (
     FLOW,
     MONEY,
@@ -40,11 +40,10 @@ def surplus(view: View) -> Section:
     by_kind = [(_group_name(*key), *_millions(row)) for key, row in kinds.iterrows()]
     by_kind.append((tr("all"), *_millions(kinds.sum())))
     owners = frame.groupby(["group", "owner"], sort=False)[list(_AMOUNTS)].sum()
+    owners = owners.sort_values("surplus_usd", ascending=False, kind="stable")
     by_owner = [
         (f"{view.proper_name(owner)} ({kind_label(group)})", *_millions(row))
-        for (group, owner), row in owners.sort_values(
-            "surplus_usd", ascending=False, kind="stable"
-        ).iterrows()
+        for (group, owner), row in owners.iterrows()
     ]
     sums = {group: own for group, own in view.wide(frame, "group", "surplus_usd").items() if own.any()}
     bars = [Series(kind_label(group), sums[group], colour, "bar") for group, colour in colours(sums).items()]
@@ -69,8 +68,8 @@ def _group_name(group: str, kind: str) -> str:
 
 def shared_capacities(view: View) -> Section | None:
     """Show the use and the rent of each capacity that several elements share."""
-    frame = view.tables.get("shared_capacities")
-    if frame is None or frame.empty:
+    frame = view.tables["shared_capacities"]
+    if frame.empty:
         return None
     blocks = (
         _lines(view, tr("Use"), tr(FLOW), view.wide(frame, "shared_capacity", "used_mcmd")),
@@ -89,24 +88,19 @@ def storage(view: View) -> Section | None:
     withdrawn = view.wide("storage", "storage", "withdrawn_mcmd")
     value = view.wide("storage", "storage", "value_usd_mmbtu")
     days = view.market.calendar.days
-    rows = []
-    for name, own in level.items():
-        figures = (injected[name] @ days, withdrawn[name] @ days, own.max(), own[-1], value[name].mean())
-        rows.append((name, *map(number, figures)))
-    header = (
-        tr("Store"),
-        tr("Injected"),
-        tr("Withdrawn"),
-        tr("Highest level"),
-        tr("Last level"),
-        tr("Mean worth"),
-    )
+    columns = {
+        tr("Store"): level.keys(),
+        tr("Injected"): [number(own @ days) for own in injected.values()],
+        tr("Withdrawn"): [number(own @ days) for own in withdrawn.values()],
+        tr("Highest level"): [number(own.max()) for own in level.values()],
+        tr("Last level"): [number(own[-1]) for own in level.values()],
+        tr("Mean worth"): [number(own.mean()) for own in value.values()],
+    }
+    net = {name: withdrawn[name] - injected[name] for name in level}
     blocks = (
         _lines(view, tr("Level at the period's end"), tr(VOLUME), level),
-        _lines(
-            view, tr("Net withdrawal"), tr(FLOW), {name: withdrawn[name] - injected[name] for name in level}
-        ),
-        table(tr("By store"), tr("million m³; worth in US$/MMBtu"), header, rows),
+        _lines(view, tr("Net withdrawal"), tr(FLOW), net),
+        table(tr("By store"), tr("million m³; worth in US$/MMBtu"), *by_columns(columns)),
     )
     lead = tr("A store buys when gas is worth less at its hub than in store.")
     return Section("storage", tr("Storage"), lead, blocks)
@@ -141,56 +135,42 @@ def investment(view: View) -> Section | None:
     frame = view.tables["investment"]
     if frame.empty:
         return None
-    rows = [
-        (
-            element_name(row.element, row.kind),
-            when,
-            number(row.added_mcmd),
-            number(row.added_mcm),
-            number(row.cost_usd / 1e6),
-        )
-        for row, when in zip(frame.itertuples(), view.period_names(frame), strict=True)
-    ]
-    header = (
-        tr("Element"),
-        tr("From"),
-        tr("Capacity, million m³/day"),
-        tr("Volume, million m³"),
-        tr("Cost, US$ million"),
-    )
+    columns = {
+        tr("Element"): map(element_name, frame["element"], frame["kind"]),
+        tr("From"): view.period_names(frame),
+        tr("Capacity, million m³/day"): map(number, frame["added_mcmd"]),
+        tr("Volume, million m³"): map(number, frame["added_mcm"]),
+        tr("Cost, US$ million"): map(number, frame["cost_usd"] / 1e6),
+    }
     lead = tr("Capacity is added as far as its rents pay for it.")
-    return Section("investment", tr("Investment"), lead, [table(tr("Added"), "", header, rows)])
+    return Section("investment", tr("Investment"), lead, [table(tr("Added"), "", *by_columns(columns))])
 
 
 def projects(view: View) -> Section | None:
     """Show which projects are built, and when they open."""
-    frame = view.tables.get("projects")
-    if frame is None or frame.empty:
+    frame = view.tables["projects"]
+    if frame.empty:
         return None
     in_service = view.wide(frame, "project", "size_in_service")
     capital = view.wide(frame, "project", "capital_usd")
-    rows = []
-    for row in frame.drop_duplicates("project").itertuples():
-        sizes = in_service[row.project]
-        is_open = sizes > VISIBLE
-        opens = period(view.labels[is_open.argmax()]) if is_open.any() else tr("not built")
-        millions = capital[row.project].sum() / 1e6
-        rows.append(
-            (
-                row.project,
-                element_name(row.element, row.kind),
-                opens,
-                number(sizes.max()),
-                number(millions, 1),
-            )
-        )
-    header = (tr("Project"), tr("Element"), tr("Opens"), tr("Largest size"), tr("Capital, US$ million"))
+    firsts = frame.drop_duplicates("project")
+    columns = {
+        tr("Project"): firsts["project"],
+        tr("Element"): map(element_name, firsts["element"], firsts["kind"]),
+        tr("Opens"): [_opening(view, sizes > VISIBLE) for sizes in in_service.values()],
+        tr("Largest size"): [number(sizes.max()) for sizes in in_service.values()],
+        tr("Capital, US$ million"): [number(spent.sum() / 1e6, 1) for spent in capital.values()],
+    }
     blocks = (
         _lines(view, tr("Size in service"), "", in_service),
-        table(tr("Projects"), "", header, rows, size="half"),
+        table(tr("Projects"), "", *by_columns(columns), size="half"),
     )
     lead = tr("Sizes are in million m³/day, or for a store in million m³. Capital is not discounted.")
     return Section("projects", tr("Projects"), lead, blocks)
+
+
+def _opening(view: View, is_open: np.ndarray) -> str:
+    return period(view.labels[is_open.argmax()]) if is_open.any() else tr("not built")
 
 
 def _millions(amounts: pd.Series) -> list[str]:

@@ -1,6 +1,6 @@
 """A result's sections on prices: at the hubs, in the world, and step by step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,7 @@ from pipeline.publish.report.document import (
     PageTable,
     Section,
     Size,
+    by_columns,
     folded,
     small_print,
     table,
@@ -36,13 +37,11 @@ from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number
 from pipeline.publish.report.view import Timeline, View
 
 _MOST_HEATMAP_ROWS = 60
-
+_MOST_STEPS = 200_000
 _KNOWN_INDICES = {
     "brent": (translatable("Brent"), translatable("US$/barrel")),
     "lng": (translatable("LNG"), PRICE),
 }
-
-_MOST_STEPS = 200_000
 
 
 def prices(view: View) -> Section:
@@ -121,26 +120,27 @@ def _paid_by_consumers(view: View, timeline: Timeline) -> list[Series]:
 
 
 def _hub_table(view: View) -> PageTable | None:
-    header = [tr("Hub"), tr("Mean"), tr("Lowest"), tr("Highest"), tr("Highest in")]
-    rows: dict[str, list[object]] = {}
-    for hub, price in view.prices.items():
-        highest_in = Number(period(view.labels[price.round(6).argmax()]))
-        rows[hub] = [hub, number(price.mean()), number(price.min()), number(price.max()), highest_in]
+    paths = view.prices.values()
+    columns: dict[str, Iterable[object]] = {
+        tr("Hub"): view.prices.keys(),
+        tr("Mean"): [number(price.mean()) for price in paths],
+        tr("Lowest"): [number(price.min()) for price in paths],
+        tr("Highest"): [number(price.max()) for price in paths],
+        tr("Highest in"): [Number(period(view.labels[price.round(6).argmax()])) for price in paths],
+    }
     remark = ""
     if currency := view.currency:
-        header.append(tr("Mean, {unit}", unit=currency.unit))
-        for hub, local in view.wide("prices", "hub", currency.column).items():
-            rows[hub].append(number(local.mean()))
+        local = view.wide("prices", "hub", currency.column).values()
+        columns[tr("Mean, {unit}", unit=currency.unit)] = [number(price.mean()) for price in local]
         remark = tr(
             "Prices are before taxes, at {symbol} {rate} to the US$.",
             symbol=currency.symbol,
             rate=number(currency.per_usd),
         )
-    if any(capped.any() for capped in view.capped.values()):
-        header.append(tr("Only the assumed cap"))
-        for hub, capped in view.capped.items():
-            rows[hub].append(Marked(view.count(capped.sum())) if capped.any() else "")
-    return table(tr("By hub"), PRICE, header, rows.values(), remark)
+    capped = [Marked(view.count(periods.sum())) if periods.any() else "" for periods in view.capped.values()]
+    if any(capped):
+        columns[tr("Only the assumed cap")] = capped
+    return table(tr("By hub"), PRICE, *by_columns(columns), remark)
 
 
 def _distributor_table(view: View) -> PageTable | None:
@@ -225,58 +225,33 @@ def _index_panel(view: View, name: str, path: pd.DataFrame, size: Size) -> Chart
     return chart(*index_title(name), timeline.labels, series, size=size, past=timeline.past)
 
 
-@dataclass(frozen=True)
-class ComponentStyle:
-    """How one `component` of the `price_breakdown` table is shown."""
-
-    colour: str
-    label: str
-    meaning: str
-
-
-# A component that is not listed here is shown under its own name, in a colour that is free.
-COMPONENTS = {
-    "cost": ComponentStyle("#1f5f8b", translatable("cost"), translatable("marginal cost of the source")),
-    "emission": ComponentStyle(
-        "#55752f", translatable("emissions"), translatable("the cost of the source's emissions")
+# Each component's colour, label and meaning. One that is not listed keeps its name, and takes a free colour.
+_COMPONENTS = {
+    "cost": ("#1f5f8b", translatable("cost"), translatable("marginal cost of the source")),
+    "emission": ("#55752f", translatable("emissions"), translatable("the cost of the source's emissions")),
+    "bid": ("#2a9d8f", translatable("bid"), translatable("what the marginal consumer would pay")),
+    "shortage": (
+        "#7f1d1d",
+        translatable("shortage"),
+        translatable("the assumed price at which demand goes unserved"),
     ),
-    "bid": ComponentStyle(
-        "#2a9d8f", translatable("bid"), translatable("what the marginal consumer would pay")
+    "surplus": ("#6b7783", translatable("oversupply"), translatable("more gas than anyone wants")),
+    "step": ("#6b7783", translatable("step"), translatable("supply and demand meet on a step")),
+    "storage": ("#009e73", translatable("storage"), translatable("the worth of gas in store")),
+    "tariff": ("#9ccbe8", translatable("tariff"), translatable("transport tariff or storage fee")),
+    "surcharge": ("#b8a9c9", translatable("surcharge"), translatable("the consumer's surcharge")),
+    "loss": ("#8c6d31", translatable("loss"), translatable("gas lost on the way")),
+    "congestion": ("#d55e00", translatable("congestion"), translatable("rent of a full link or point")),
+    "shared": ("#a64b00", translatable("shared capacity"), translatable("rent of a full shared capacity")),
+    "capacity": ("#cc79a7", translatable("capacity"), translatable("rent of a source at capacity")),
+    "minimum": ("#56b4e9", translatable("minimum"), translatable("a minimum output or flow that binds")),
+    "ramp": ("#e9a03b", translatable("ramp"), translatable("a ramp ties output to other periods")),
+    "contract": (
+        "#7a5195",
+        translatable("contract"),
+        translatable("a contract's take-or-pay minimum or its cap"),
     ),
-    "shortage": ComponentStyle(
-        "#7f1d1d", translatable("shortage"), translatable("the assumed price at which demand goes unserved")
-    ),
-    "surplus": ComponentStyle(
-        "#6b7783", translatable("oversupply"), translatable("more gas than anyone wants")
-    ),
-    "step": ComponentStyle("#6b7783", translatable("step"), translatable("supply and demand meet on a step")),
-    "storage": ComponentStyle("#009e73", translatable("storage"), translatable("the worth of gas in store")),
-    "tariff": ComponentStyle(
-        "#9ccbe8", translatable("tariff"), translatable("transport tariff or storage fee")
-    ),
-    "surcharge": ComponentStyle(
-        "#b8a9c9", translatable("surcharge"), translatable("the consumer's surcharge")
-    ),
-    "loss": ComponentStyle("#8c6d31", translatable("loss"), translatable("gas lost on the way")),
-    "congestion": ComponentStyle(
-        "#d55e00", translatable("congestion"), translatable("rent of a full link or point")
-    ),
-    "shared": ComponentStyle(
-        "#a64b00", translatable("shared capacity"), translatable("rent of a full shared capacity")
-    ),
-    "capacity": ComponentStyle(
-        "#cc79a7", translatable("capacity"), translatable("rent of a source at capacity")
-    ),
-    "minimum": ComponentStyle(
-        "#56b4e9", translatable("minimum"), translatable("a minimum output or flow that binds")
-    ),
-    "ramp": ComponentStyle(
-        "#e9a03b", translatable("ramp"), translatable("a ramp ties output to other periods")
-    ),
-    "contract": ComponentStyle(
-        "#7a5195", translatable("contract"), translatable("a contract's take-or-pay minimum or its cap")
-    ),
-    "markup": ComponentStyle("#c1121f", translatable("markup"), translatable("the owner's market power")),
+    "markup": ("#c1121f", translatable("markup"), translatable("the owner's market power")),
 }
 
 
@@ -292,9 +267,12 @@ class Steps(PageBlock):
     data: Mapping[str, Any]
 
 
-def component_label(name: str) -> str:
-    """Name a component of a price."""
-    return tr(COMPONENTS[name].label) if name in COMPONENTS else name
+def component_label(name: str, *, explained: bool = False) -> str:
+    """Name a component of a price, and say what it means if asked."""
+    if name not in _COMPONENTS:
+        return name
+    _, label, meaning = _COMPONENTS[name]
+    return f"{tr(label)}: {tr(meaning)}" if explained else tr(label)
 
 
 def breakdown(view: View) -> Section:
@@ -304,8 +282,8 @@ def breakdown(view: View) -> Section:
     parts = [
         view.wide(steps[steps["hub"] == area.hubs[0]], "component", "amount_usd_mmbtu") for area in areas
     ]
-    known_colours = {name: component.colour for name, component in COMPONENTS.items()}
-    palette = colours([*COMPONENTS, *steps["component"].unique()], known_colours)
+    known_colours = {name: colour for name, (colour, _, _) in _COMPONENTS.items()}
+    palette = colours([*_COMPONENTS, *steps["component"].unique()], known_colours)
     scale = [side(list(own.values()), 0).sum(axis=0) for own in parts for side in (np.fmin, np.fmax)]
     blocks: list[PageBlock | None] = []
     for area, own in zip(areas, parts, strict=True):
@@ -338,7 +316,7 @@ def _steps(view: View) -> PageBlock | None:
     # To keep the page small, a step names its component and its element by their places in `texts`.
     components, component_names = steps["component"].factorize()
     elements, element_names = steps["element"].factorize()
-    texts = [_explained(name) for name in component_names]
+    texts = [component_label(name, explained=True) for name in component_names]
     texts += [plain(view.proper_name(name)) for name in element_names]
     coded = zip(
         components.tolist(),
@@ -358,7 +336,3 @@ def _steps(view: View) -> PageBlock | None:
     labels = [period(label) for label in view.labels]
     data = {"labels": labels, "texts": texts, "steps": list(by_hub.values()), "total": tr("Price")}
     return Steps(table, list(by_hub), hub, start, data)
-
-
-def _explained(name: str) -> str:
-    return f"{component_label(name)}: {tr(COMPONENTS[name].meaning)}" if name in COMPONENTS else name

@@ -1,5 +1,6 @@
 """A result's sections on gas: the links and points, demand and supply, and the demand curves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,7 @@ from pipeline.publish.report.document import (
     PageTable,
     Row,
     Section,
+    by_columns,
     folded,
     small_print,
     table,
@@ -49,8 +51,6 @@ from pipeline.publish.report.view import Timeline, View, Wide
 from pipeline.schemas.tables.context import DEMAND_HISTORY, ELASTICITIES
 
 _MOST_RENTS = 24
-
-
 _MOST_CURVES = 32
 _PRICE_SAMPLES = 33
 _PERIOD_SAMPLES = 120  # of a long horizon, these are enough for a curve's mean and range
@@ -73,23 +73,14 @@ def links(view: View) -> Section | None:
             shown=len(charted),
             count=is_link.sum(),
         )
-    header = (
-        tr("Element"),
-        tr("Mean flow"),
-        tr("Mean capacity"),
-        tr("Mean use"),
-        tr("Peak use"),
-        tr("Congested"),
-        tr("Highest rent"),
-    )
     unit = tr("{flow}; rents in {price}", flow=tr(FLOW), price=PRICE)
     notable = is_link | is_congested
     blocks = (
         *_flow_charts(view, charted),
         small_print(more),
         _rent_chart(view, use[is_congested]),
-        table(tr("Links, and congested points"), unit, header, _use_rows(view, use[notable])),
-        folded(tr("Entries and exits that are never congested"), header, _use_rows(view, use[~notable])),
+        table(tr("Links, and congested points"), unit, *_use_table(view, use[notable])),
+        folded(tr("Entries and exits that are never congested"), *_use_table(view, use[~notable])),
     )
     return Section("links", tr("Links"), tr("A link or point earns a rent only when it is full."), blocks)
 
@@ -123,19 +114,18 @@ def _rent_chart(view: View, congested: pd.DataFrame) -> Chart | None:
     return chart(tr("Congestion rents"), PRICE, view.labels, named_series(rents, ranked))
 
 
-def _use_rows(view: View, use: pd.DataFrame) -> list[Row]:
-    return [
-        (
-            element_name(row.element, row.kind),
-            number(row.flow),
-            Number(tr("unlimited")) if np.isnan(row.capacity) else number(row.capacity),
-            percent(row.mean_use),
-            percent(row.peak_use),
-            Number(view.count(row.congested)),
-            number(row.rent),
-        )
-        for row in use.itertuples()
-    ]
+def _use_table(view: View, use: pd.DataFrame) -> tuple[list[str], list[Row]]:
+    unlimited = Number(tr("unlimited"))
+    columns: dict[str, Iterable[object]] = {
+        tr("Element"): map(element_name, use["element"], use["kind"]),
+        tr("Mean flow"): map(number, use["flow"]),
+        tr("Mean capacity"): [unlimited if np.isnan(limit) else number(limit) for limit in use["capacity"]],
+        tr("Mean use"): map(percent, use["mean_use"]),
+        tr("Peak use"): map(percent, use["peak_use"]),
+        tr("Congested"): [Number(view.count(periods)) for periods in use["congested"]],
+        tr("Highest rent"): map(number, use["rent"]),
+    }
+    return by_columns(columns)
 
 
 def balance(view: View) -> Section:
@@ -152,10 +142,6 @@ def balance(view: View) -> Section:
     unsold = sum(view.wide(supply, "kind", "unsold_mcmd").values(), np.zeros(len(view.labels)))
     if unsold.any():
         supply_bars.append(Series(tr("of which unsold"), supply_line.model(unsold), RED))
-    charts = (
-        _stacked_chart(tr("Demand by segment"), demand_line, demand_bars, taken, scale),
-        _stacked_chart(tr("Supply mix"), supply_line, supply_bars, produced, scale),
-    )
     consumer_columns = {
         "consumed_mcmd": tr("Served"),
         "unserved_mcmd": tr("Unserved"),
@@ -169,7 +155,8 @@ def balance(view: View) -> Section:
         "markup_usd_mmbtu": tr("Markup"),
     }
     blocks = (
-        *charts,
+        _stacked_chart(tr("Demand by segment"), demand_line, demand_bars, taken, scale),
+        _stacked_chart(tr("Supply mix"), supply_line, supply_bars, produced, scale),
         _shares(tr("Demand served"), tr("Segment"), taken),
         _shares(tr("Output"), tr("Kind"), produced),
         _agents(view, tr("Consumers"), demand, "consumer", consumer_columns),
@@ -218,18 +205,14 @@ def _stacked_chart(
 
 def _shares(title: str, heading: str, sums: Wide) -> PageTable | None:
     total = sum(values.mean() for values in sums.values()) or np.nan
-    rows = [
-        (
-            kind_label(kind),
-            number(own.mean()),
-            number(own.min()),
-            number(own.max()),
-            percent(own.mean() / total),
-        )
-        for kind, own in sums.items()
-    ]
-    header = (heading, tr("Mean"), tr("Lowest"), tr("Highest"), tr("Share"))
-    return table(title, tr(FLOW), header, rows, size="half")
+    columns = {
+        heading: map(kind_label, sums),
+        tr("Mean"): [number(own.mean()) for own in sums.values()],
+        tr("Lowest"): [number(own.min()) for own in sums.values()],
+        tr("Highest"): [number(own.max()) for own in sums.values()],
+        tr("Share"): [percent(own.mean() / total) for own in sums.values()],
+    }
+    return table(title, tr(FLOW), *by_columns(columns), size="half")
 
 
 def _agents(
@@ -324,23 +307,14 @@ def _curve_panel(
 
 
 def _estimates(view: View) -> PageTable | None:
-    rows = [
-        (
-            view.proper_name(row.owner),
-            number(row.months, 0),
-            number(row.raw_elasticity),
-            number(row.raw_error),
-            number(row.elasticity),
-            row.why,
-        )
-        for row in view.context_table(ELASTICITIES).itertuples()
-    ]
-    header = (
-        tr("Distributor"),
-        tr("Months"),
-        tr("Raw estimate"),
-        tr("Its error"),
-        tr("Value used"),
-        tr("Why"),
-    )
-    return folded(tr("How each elasticity was estimated, before the scenario's changes"), header, rows)
+    estimates = view.context_table(ELASTICITIES)
+    columns = {
+        tr("Distributor"): map(view.proper_name, estimates["owner"]),
+        tr("Months"): [number(count, 0) for count in estimates["months"]],
+        tr("Raw estimate"): map(number, estimates["raw_elasticity"]),
+        tr("Its error"): map(number, estimates["raw_error"]),
+        tr("Value used"): map(number, estimates["elasticity"]),
+        tr("Why"): estimates["why"],
+    }
+    title = tr("How each elasticity was estimated, before the scenario's changes")
+    return folded(title, *by_columns(columns))

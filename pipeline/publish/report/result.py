@@ -1,7 +1,6 @@
 """A result's page: plain sentences on the answer, its causes and its limits, and then the sections."""
 
 from collections.abc import Iterator, Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,8 @@ from pipeline.equilibrium.certificate import TOLERANCE
 from pipeline.language import tr, tr_count, translatable
 from pipeline.market.demand import wanted
 from pipeline.publish.report import money
-from pipeline.publish.report.document import Finding, Section, document, folded
-from pipeline.publish.report.prices import (
-    breakdown,
-    component_label,
-    index_title,
-    prices,
-    world_prices,
-)
+from pipeline.publish.report.document import Finding, Section, by_columns, document, folded
+from pipeline.publish.report.prices import breakdown, component_label, index_title, prices, world_prices
 from pipeline.publish.report.provenance import (
     age_of_data,
     assumptions,
@@ -30,17 +23,12 @@ from pipeline.publish.report.provenance import (
     warnings_finding,
     warnings_section,
 )
-from pipeline.publish.report.quantities import (
-    balance,
-    curves,
-    elastic_columns,
-    links,
-    shortage_sentence,
-)
+from pipeline.publish.report.quantities import balance, curves, elastic_columns, links, shortage_sentence
 from pipeline.publish.report.text import (
     MOST_NAMED,
     VISIBLE,
     element_name,
+    from_to,
     listed,
     number,
     percent,
@@ -100,7 +88,7 @@ def result_page(result: StoredStudy) -> str:
 def _map(view: View) -> Section | None:
     if PLACES.name not in view.context:
         return None
-    from pipeline.publish.report.grid_map import map_section
+    from pipeline.publish.report.grid_map import map_section  # shapely is slow to import
 
     return map_section(view)
 
@@ -123,17 +111,14 @@ def _certificate(view: View, provenance: Mapping[str, Any]) -> Section:
         residual=scientific(checked.get("residual", windows["residual"].max())),
         tolerance=scientific(TOLERANCE),
     )
-    solves = [
-        (when, number(row.periods, 0), number(row.kept, 0), row.solver, scientific(row.residual))
-        for row, when in zip(windows.itertuples(), view.period_names(windows), strict=True)
-    ]
-    blocks = (
-        conditions(provenance),
-        folded(
-            tr("Solves"), (tr("From"), tr("Periods"), tr("Kept"), tr("Solver"), tr("Worst residual")), solves
-        ),
-        inputs(provenance),
-    )
+    solves = {
+        tr("From"): view.period_names(windows),
+        tr("Periods"): [number(count, 0) for count in windows["periods"]],
+        tr("Kept"): [number(count, 0) for count in windows["kept"]],
+        tr("Solver"): windows["solver"],
+        tr("Worst residual"): map(scientific, windows["residual"]),
+    }
+    blocks = (conditions(provenance), folded(tr("Solves"), *by_columns(solves)), inputs(provenance))
     return Section("certificate", tr("Certificate"), lead, blocks)
 
 
@@ -184,17 +169,16 @@ def _prices(view: View) -> Iterator[str]:
         local = view.tables["prices"].groupby("hub")[currency.column].mean()
         yield tr(
             "That is {prices} {unit} before taxes, at {symbol} {rate} to the US$.",
-            prices=_range(local.min(), local.max()),
+            prices=_range(local),
             unit=currency.unit,
             symbol=currency.symbol,
             rate=number(currency.per_usd),
         )
     hub, t = view.dearest
     if np.ptp(view.prices[hub]) >= VISIBLE:
-        highest = number(view.prices[hub][t])
         yield tr(
             "The peak is {price} US$/MMBtu, at {hub} in {period}.",
-            price=highest,
+            price=number(view.prices[hub][t]),
             hub=hub,
             period=period(view.labels[t]),
         )
@@ -216,12 +200,9 @@ def _causes(view: View) -> Iterator[str]:
         hubs_by_cause.setdefault(cause, []).extend(rows["hub"])
     clauses = []
     for cause, cases in sorted(hubs_by_cause.items(), key=lambda item: -len(item[1]))[:MOST_NAMED]:
-        share = len(cases) / len(firsts)
-        hubs = set(cases)
-        where = name_hubs([hub for hub in view.prices if hub in hubs], view.prices)
-        clauses.append(
-            tr("{cause} in {share} of cases ({hubs})", cause=cause, share=percent(share), hubs=where)
-        )
+        share = percent(len(cases) / len(firsts))
+        where = name_hubs([hub for hub in view.prices if hub in cases], view.prices)
+        clauses.append(tr("{cause} in {share} of cases ({hubs})", cause=cause, share=share, hubs=where))
     yield tr("Across hubs and periods, the price is set by {causes}.", causes="; ".join(clauses))
 
     means = steps.groupby("component")["amount_usd_mmbtu"].sum() / len(view.tables["prices"])
@@ -268,7 +249,7 @@ def _shortage(view: View) -> Iterator[str]:
     yield tr(
         "It falls on {owners}, who are assumed to give up gas at {price} US$/MMBtu.",
         owners=listed([view.proper_name(owner) for owner in owners.index]),
-        price=_range(short["price_usd_mmbtu"].min(), short["price_usd_mmbtu"].max()),
+        price=_range(short["price_usd_mmbtu"]),
     )
 
 
@@ -277,7 +258,7 @@ def _assumptions(view: View) -> Iterator[str]:
     in_horizon = paths[paths["period"] >= view.market.calendar.dates[0]]
     for name, own in list(in_horizon.groupby("index"))[:MOST_NAMED]:
         title, unit = index_title(str(name))
-        values = f"{_range(own['value'].min(), own['value'].max(), 1)} {unit}".strip()
+        values = f"{_range(own['value'], 1)} {unit}".strip()
         yield tr("{index} is {values}.", index=title, values=values)
 
     demand = view.tables["demand"]
@@ -313,14 +294,5 @@ def _demand_response(view: View) -> float:
     return float(1 - after / before) if 0 < before < np.inf else 0.0
 
 
-def _range(low: float, high: float, digits: int = 2) -> str:
-    first, last = number(low, digits), number(high, digits)
-    return first if first == last else tr("{first} to {last}", first=first, last=last)
-
-
-def render_report(
-    tables: Any, market: Any, extras: Any, notes: Any, **about: Any
-) -> str:  # TRANSITION: result_page
-    """Render a result's page from its parts."""
-    parts: Any = SimpleNamespace(tables={**tables, "notes": notes}, market=market, extras=extras, **about)
-    return result_page(parts)
+def _range(values: pd.Series, digits: int = 2) -> str:
+    return from_to(number(values.min(), digits), number(values.max(), digits))

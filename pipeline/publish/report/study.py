@@ -101,7 +101,7 @@ def render_template(template: Path, study: StoredStudy, **values: object) -> str
     if "certificate" in about:
         residual = scientific(about["certificate"]["residual"])
         checked = tr("The worst scaled residual is {residual}.", residual=residual)
-    title = getattr(rendered, "title", about["kind"])
+    title = str(getattr(rendered, "title", about["kind"]))
     return study_page(study, title=title, sections=sections, checked=checked)
 
 

@@ -1,7 +1,6 @@
 """The reports of a sweep and of a sensitivity."""
 
 from collections.abc import Iterator, Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -232,15 +231,3 @@ def _checked(about: Mapping[str, Any]) -> str:
         method=worded(method(about["settings"])),
         residual=scientific(about["residual"]),
     )
-
-
-def render_sweep(one: Any, notes: Any, language: str) -> str:  # TRANSITION: sweep_page
-    """Render the page from its parts."""
-    parts: Any = SimpleNamespace(tables={"sweep": one.table, "notes": notes}, provenance=one.provenance)
-    return sweep_page(parts)
-
-
-def render_sensitivity(one: Any, notes: Any, language: str) -> str:  # TRANSITION: sensitivity_page
-    """Render the page from its parts."""
-    parts: Any = SimpleNamespace(tables={"sensitivity": one.table, "notes": notes}, provenance=one.provenance)
-    return sensitivity_page(parts)

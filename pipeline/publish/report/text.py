@@ -86,9 +86,12 @@ def period(label: str) -> str:
 
 def span(labels: Sequence[str]) -> str:
     """Name a run of periods by its first and its last."""
-    if labels[0] == labels[-1]:
-        return period(labels[0])
-    return tr("{first} to {last}", first=period(labels[0]), last=period(labels[-1]))
+    return from_to(period(labels[0]), period(labels[-1]))
+
+
+def from_to(first: str, last: str) -> str:
+    """Name a range by its ends, or by one if they read the same."""
+    return first if first == last else tr("{first} to {last}", first=first, last=last)
 
 
 def counted_periods(count: int, frequency: str) -> str:

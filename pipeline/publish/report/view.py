@@ -24,13 +24,11 @@ from pipeline.schemas.units import unit_of
 _OBSERVED_PERIODS = 24  # how much history a chart shows
 _MOST_PAST_PERIODS = 96  # older history would leave the model's own periods no room
 _CARRIED_SHADE = "#e3cf8f"
-
-Tables = Mapping[str, pd.DataFrame]
-
 _SAME_PRICE_DIGITS = 3  # hubs whose prices agree to this many decimals share a line
 _MOST_NAMES_IN_GROUP = 6
 _LOCAL_PRICE = re.compile("price_([a-z]{3})_m3")
 
+Tables = Mapping[str, pd.DataFrame]
 Wide = dict[Any, np.ndarray]  # a series over the periods, by name
 
 
@@ -62,9 +60,8 @@ class Timeline:
             observed[name] = np.bincount(column[own], values[own], count) / np.where(months, months, np.nan)
         is_carried = (history["basis"] == "carried").to_numpy(bool)
         carried = np.isin(np.arange(count), column[shown & is_carried])
-        return cls(
-            [calendar.label(position) for position in range(-past, calendar.periods)], past, observed, carried
-        )
+        labels = [calendar.label(position) for position in range(-past, calendar.periods)]
+        return cls(labels, past, observed, carried)
 
     def model(self, values: np.ndarray) -> np.ndarray:
         """Extend the model's values back over the history, with nothing there."""
