@@ -31,12 +31,8 @@ def materialise(
     """Publish each scenario in turn, and yield it. Tables that the cache holds are not made again."""
     inputs = inputs_resource(settings, [scenario.path for scenario in scenarios])
     inputs.open()
-    resources = {
-        "inputs": dg.ResourceDefinition.hardcoded_resource(
-            inputs
-        ),  # all the runs share one view of the files
-        "outputs": Outputs(out=str(settings.out)),
-    }
+    shared_inputs = dg.ResourceDefinition.hardcoded_resource(inputs)  # one view of the files for every run
+    resources = {"inputs": shared_inputs, "outputs": Outputs(out=str(settings.out))}
     config = dg.RunConfig(ops={"equilibrium": solving, "publication": publishing}, loggers=_SILENT)
     with dg.DagsterInstance.ephemeral() as instance:
         instance.add_dynamic_partitions(PARTITIONS, [scenario.name for scenario in scenarios])
@@ -95,9 +91,15 @@ def _failure(errors: Sequence[BaseException]) -> BaseException:
     for error in errors:
         if isinstance(error, dg.Failure):
             messages.append(error.description or "")
-        elif isinstance(error, Exception):  # an interruption is not one
+        elif not _is_interruption(error):
             return error
     return GasmarketError("\n".join(dict.fromkeys(messages))) if messages else KeyboardInterrupt()
+
+
+def _is_interruption(error: BaseException) -> bool:
+    """Say whether Ctrl-C lies behind an error. During an import, it can arrive as any kind of error."""
+    cause = error.__cause__ or error.__context__
+    return not isinstance(error, Exception) or (cause is not None and _is_interruption(cause))
 
 
 class _ProgressHandler(logging.Handler):

@@ -6,7 +6,7 @@ walks them in memory, for data sets or assumptions that no folder holds.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -58,8 +58,6 @@ class NotedTable:
 class StageWalk(ABC):
     """Makes a table from those upstream of it, each once. A subclass says where tables are kept."""
 
-    assumptions: Assumptions
-
     def table(self, name: str) -> NotedTable:
         """Return a data set or a stage's table, after making whatever it needs that is not yet kept."""
         if kept := self.find(name):
@@ -72,6 +70,11 @@ class StageWalk(ABC):
     def make(self, stage: Stage, upstream: Mapping[str, NotedTable]) -> NotedTable:
         """Take one step of the walk: make a stage's table from those that it reads, and keep it."""
         return self._keep(stage.name, NotedTable(*run_stage(stage, frames_of(upstream), self.assumptions)))
+
+    @property
+    @abstractmethod
+    def assumptions(self) -> Assumptions:
+        """The assumptions that the stages are given."""
 
     @abstractmethod
     def find(self, name: str) -> NotedTable | None:
@@ -86,11 +89,15 @@ class StageWalk(ABC):
         """Read a table that no stage makes."""
 
 
-@dataclass
 class _WalkInMemory(StageWalk):
-    datasets: Tables
-    assumptions: Assumptions
-    made: dict[str, NotedTable] = field(default_factory=dict)
+    def __init__(self, datasets: Tables, assumptions: Assumptions) -> None:
+        self._datasets = datasets
+        self._assumptions = assumptions
+        self.made: dict[str, NotedTable] = {}
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return self._assumptions
 
     def find(self, name: str) -> NotedTable | None:
         return self.made.get(name)
@@ -99,7 +106,7 @@ class _WalkInMemory(StageWalk):
         return self.made.setdefault(name, table)
 
     def _read_dataset(self, name: str) -> NotedTable:
-        return NotedTable(self.datasets.get(name), [])
+        return NotedTable(self._datasets.get(name), [])
 
 
 def run_stages(

@@ -143,8 +143,16 @@ def test_a_fault_of_ours_keeps_its_own_error(small, tmp_path, monkeypatch):
         run("--scenario", small, "--out", tmp_path / "out")
 
 
-def test_an_interrupted_run_says_so(small, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(scenario_assets, "_solve", lambda *_: signal.raise_signal(signal.SIGINT))
+@pytest.mark.parametrize("during_an_import", [False, True])
+def test_an_interrupted_run_says_so(during_an_import, small, tmp_path, monkeypatch, capsys):
+    def interrupted(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        finally:
+            if during_an_import:
+                raise ImportError("initialization failed")
+
+    monkeypatch.setattr(scenario_assets, "_solve", interrupted)
     assert run("--scenario", small, "--out", tmp_path / "out") == 130
     assert "Interrupted. Nothing was published." in capsys.readouterr().err
 
