@@ -1,8 +1,5 @@
 """The Dagster definitions, which `workspace.yaml` and `dg` load."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import dagster as dg
 
 from assets.automation import monthly_schedule, raw_files_sensor, scenario_files_sensor
@@ -15,8 +12,8 @@ from assets.tables import TABLE_ASSETS
 _STUDY_OF_JOB = {"draw_ensemble": ensemble, "sweep_inputs": sweep, "rank_inputs": sensitivity}
 
 
-def build_definitions(settings: Deployment, scenario_files: Sequence[Path] = ()) -> dg.Definitions:
-    """Define the assets, jobs, schedule and sensors. `scenario_files` lie outside the raw folder."""
+def build_definitions(settings: Deployment) -> dg.Definitions:
+    """Define the assets, jobs, schedule and sensors."""
     last_assets = {JOB: SCENARIO_ASSETS} | {job: [market, study] for job, study in _STUDY_OF_JOB.items()}
     jobs = [
         dg.define_asset_job(
@@ -33,7 +30,7 @@ def build_definitions(settings: Deployment, scenario_files: Sequence[Path] = ())
         schedules=[monthly_schedule(settings)],
         sensors=[raw_files_sensor(settings), scenario_files_sensor(settings)],
         resources={
-            "inputs": inputs_resource(settings, scenario_files),
+            "inputs": inputs_resource(settings),
             "outputs": Outputs(out=str(settings.out)),
             "io_manager": cache_io_manager,
         },

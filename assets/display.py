@@ -17,7 +17,7 @@ Events = Iterator[dg.AssetCheckResult | dg.MaterializeResult]
 
 LOG = dg.get_dagster_logger("gasmarket")  # its messages reach the run's log, and `gasmarket run` prints them
 NO_HISTORY = "gasmarket/no_history"  # the tag of a run that nobody can look at later
-PREVIEW_ROWS = 10
+_ROWS_SHOWN = 10
 _NOTES_SHOWN = 100
 _OFFENDERS_SHOWN = 200
 
@@ -53,7 +53,7 @@ def column_schema(schema: Schema) -> dict[str, dg.TableSchema]:
     return {"dagster/column_schema": dg.TableSchema(columns)}
 
 
-def table(frame: pd.DataFrame, rows: int = PREVIEW_ROWS) -> dg.MetadataValue:
+def table(frame: pd.DataFrame, rows: int = _ROWS_SHOWN) -> dg.MetadataValue:
     """Show the first rows as a table, whose cells stay text: Markdown would render a user's names."""
     cells = frame.head(rows).to_dict("records")
     records = [dg.TableRecord({str(name): _cell(value) for name, value in row.items()}) for row in cells]
@@ -69,17 +69,13 @@ def _cell(value: Any) -> str:
 
 
 def describe(frame: pd.DataFrame, notes: Sequence[Note], *, synthetic: bool) -> dict[str, Any]:
-    """Return the metadata that shows a table's size, first rows and notes."""
-    shown = {"dagster/row_count": len(frame), "preview": table(frame), "synthetic": synthetic}
-    return shown | describe_notes(notes)
-
-
-def describe_notes(notes: Sequence[Note]) -> dict[str, Any]:
-    """Return the metadata that counts the warnings and lists the notes, the weightiest first."""
-    if not notes:
-        return {"warnings": 0}
-    ranked = notes_frame(notes)[["level", "effect", "message"]]
-    return {"warnings": int((ranked["level"] == "warning").sum()), "notes": table(ranked, _NOTES_SHOWN)}
+    """Return the metadata that shows a table's size, its first rows, and its notes by their weight."""
+    shown = {"dagster/row_count": len(frame), "preview": table(frame), "synthetic": synthetic, "warnings": 0}
+    if notes:
+        ranked = notes_frame(notes)[["level", "effect", "message"]]
+        shown["warnings"] = int((ranked["level"] == "warning").sum())
+        shown["notes"] = table(ranked, _NOTES_SHOWN)
+    return shown
 
 
 def picture(png: bytes) -> dg.MetadataValue:
@@ -87,37 +83,32 @@ def picture(png: bytes) -> dg.MetadataValue:
     return dg.MetadataValue.md(f"![Hub prices](data:image/png;base64,{base64.b64encode(png).decode()})")
 
 
-def check_name(statement: str) -> str:
-    """Turn a check's statement into a name that Dagster accepts."""
-    return re.sub(r"\W+", "_", statement.lower(), flags=re.ASCII).strip("_")
-
-
 def check_spec(asset: str, statement: str, *, blocking: bool = True) -> dg.AssetCheckSpec:
     """Declare a check of an asset. If a blocking one fails, nothing downstream runs."""
-    return dg.AssetCheckSpec(check_name(statement), asset=asset, description=statement, blocking=blocking)
+    name = re.sub(r"\W+", "_", statement.lower(), flags=re.ASCII).strip("_")  # as Dagster allows
+    return dg.AssetCheckSpec(name, asset=asset, description=statement, blocking=blocking)
 
 
 def check_result(spec: dg.AssetCheckSpec, offenders: Sequence[str]) -> dg.AssetCheckResult:
     """Report a check, which passes if it found no offenders."""
-    listed = (
-        {"offenders": table(pd.DataFrame({"offender": offenders}), _OFFENDERS_SHOWN)} if offenders else {}
-    )
+    shown: dict[str, Any] = {"count": len(offenders)}
+    if offenders:
+        shown["offenders"] = table(pd.DataFrame({"offender": offenders}), _OFFENDERS_SHOWN)
     return dg.AssetCheckResult(
         check_name=spec.name,
         passed=not offenders,
         severity=dg.AssetCheckSeverity.ERROR if spec.blocking else dg.AssetCheckSeverity.WARN,
-        metadata={"count": len(offenders), **listed},
+        metadata=shown,
     )
 
 
-def outcomes(
-    asset: str, findings: Sequence[tuple[dg.AssetCheckSpec, Sequence[str]]]
-) -> Iterator[dg.AssetCheckResult]:
+def outcomes(*findings: tuple[dg.AssetCheckSpec, Sequence[str]]) -> Iterator[dg.AssetCheckResult]:
     """Yield each check's result. If a blocking one failed, the asset then fails with its offenders."""
     failures = []
     for spec, offenders in findings:
         yield check_result(spec, offenders)
         if offenders and spec.blocking:
+            asset = spec.asset_key.to_user_string()
             failures.append(listing(f"{asset} failed the check '{spec.description}':", offenders))
     if failures:
         raise dg.Failure("\n".join(failures), allow_retries=False)

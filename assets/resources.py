@@ -140,7 +140,7 @@ class Outputs(dg.ConfigurableResource):
         return result_folder(Path(self.out), scenario, vintage)
 
 
-def inputs_resource(settings: Deployment, scenario_files: Sequence[Path]) -> Inputs:
+def inputs_resource(settings: Deployment, scenario_files: Sequence[Path] = ()) -> Inputs:
     """Configure `inputs` from a deployment's settings, and scenario files from outside its raw folder."""
     return Inputs(
         raw_dir=str(settings.raw_dir),
@@ -215,9 +215,7 @@ def _write_market(market: Market, entry: Path) -> list[dict[str, Any]]:
 
 
 def _read_market(entry: Path, notes: list[dict[str, Any]]) -> Market:
-    return replace(
-        read_market(entry / "market"), notes=tuple(Note.from_row(note) for note in notes), inputs={}
-    )
+    return replace(read_market(entry / "market"), notes=tuple(map(Note.from_row, notes)), inputs={})
 
 
 def _write_equilibrium(solved: ResultTables, entry: Path) -> dict[str, Any]:
@@ -231,5 +229,6 @@ def _read_equilibrium(market: Market, scenario: str, entry: Path, record: dict[s
     frames = {
         schema.name: read_parquet(entry / f"{schema.name}.parquet", schema) for schema in results.SCHEMAS
     }
-    notes = tuple(Note.from_row(note) for note in record["notes"])
-    return ResultTables(market, scenario, record["settings"], frames, notes)
+    return ResultTables(
+        market, scenario, record["settings"], frames, tuple(map(Note.from_row, record["notes"]))
+    )

@@ -134,12 +134,11 @@ def equilibrium(
         tables = solved.tables()
         certificate = verify(solved.market, tables)
         key = own.equilibrium_key
-    findings = [
+    yield from outcomes(
         (_CERTIFIED, certificate.failures),
         (_TYPED, schema_faults(tables)),
         (_SERVED, _unserved(tables["demand"])),
-    ]
-    yield from outcomes("equilibrium", findings)
+    )
     LOG.info(f"{own.scenario.name}: solved and certified")
     shown = _describe_equilibrium(solved, certificate) if keeps_history(context) else {}
     shown["path"] = inputs.raw.cache.path(key)

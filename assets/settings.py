@@ -33,9 +33,9 @@ class Deployment:
         download = _variable("DOWNLOAD", cls.download)
         if download.lower() not in _SWITCH:
             raise InputError(f"GASMARKET_DOWNLOAD is '{download}'. Set it to 1 or 0.")
-        settle = _variable("SETTLE_SECONDS", cls.settle_seconds)
-        if not settle.isdecimal():
-            raise InputError(f"GASMARKET_SETTLE_SECONDS is '{settle}'. Set it to a whole number of seconds.")
+        seconds = _variable("SETTLE_SECONDS", cls.settle_seconds)
+        if not seconds.isdecimal():
+            raise InputError(f"GASMARKET_SETTLE_SECONDS is '{seconds}'. Set it to a whole number of seconds.")
         sources = _variable("SOURCES", "")
         return cls(
             raw_dir=_absolute(_variable("RAW_DIR", cls.raw_dir)),
@@ -44,7 +44,7 @@ class Deployment:
             cron=_variable("CRON", cls.cron),
             download=_SWITCH[download.lower()],
             sources=_absolute(sources) if sources else None,
-            settle_seconds=int(settle),
+            settle_seconds=int(seconds),
         )
 
     def environment(self) -> dict[str, str]:

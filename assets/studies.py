@@ -67,22 +67,20 @@ class SensitivityConfig(StudyConfig):
     estimation: bool = Field(default=False, description="Also move the assumptions behind the estimates.")
 
 
-def _study_asset(
-    shown: Schema, check: dg.AssetCheckSpec
-) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
+def _study_asset(name: str, shown: Schema) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
     """Return the decorator of an asset that solves one scenario many times."""
     return dg.asset(
         group_name="publish",
         partitions_def=SCENARIOS,
         deps=EVERY_TABLE,
         metadata=column_schema(shown),
-        check_specs=[check],
+        check_specs=[_CERTIFIED[name]],
         kinds={"parquet"},
         code_version=source_hash(),
     )
 
 
-@_study_asset(FILES["quantiles"], _CERTIFIED["ensemble"])
+@_study_asset("ensemble", FILES["quantiles"])
 def ensemble(
     context: dg.AssetExecutionContext,
     config: EnsembleConfig,
@@ -107,7 +105,7 @@ def ensemble(
         )
     about = made.provenance
     failure = f"{about['failed']:,} of {config.draws:,} draws failed. {folder / 'draws.parquet'} says why."
-    yield from outcomes("ensemble", [(_CERTIFIED["ensemble"], [failure] if about["failed"] else [])])
+    yield from outcomes((_CERTIFIED["ensemble"], [failure] if about["failed"] else []))
     yield dg.MaterializeResult(
         metadata={
             **describe(made.tables["quantiles"], (), synthetic=about["synthetic"]),
@@ -121,7 +119,7 @@ def ensemble(
     )
 
 
-@_study_asset(sweep_tables.SWEEP, _CERTIFIED["sweep"])
+@_study_asset("sweep", sweep_tables.SWEEP)
 def sweep(
     context: dg.AssetExecutionContext, config: SweepConfig, inputs: Inputs, outputs: Outputs, market: Market
 ) -> Events:
@@ -143,7 +141,7 @@ def sweep(
     yield from _events(swept, folder)
 
 
-@_study_asset(sweep_tables.SENSITIVITY, _CERTIFIED["sensitivity"])
+@_study_asset("sensitivity", sweep_tables.SENSITIVITY)
 def sensitivity(
     context: dg.AssetExecutionContext,
     config: SensitivityConfig,
@@ -165,7 +163,7 @@ def _events(cases: CaseTable, folder: Path) -> Events:
     about = cases.provenance
     name = about["kind"]
     failure = f"{about['failed']:,} of the cases failed. {folder / f'{name}.parquet'} says why."
-    yield from outcomes(name, [(_CERTIFIED[name], [failure] if about["failed"] else [])])
+    yield from outcomes((_CERTIFIED[name], [failure] if about["failed"] else []))
     yield dg.MaterializeResult(
         metadata={
             **describe(cases.table, cases.notes, synthetic=about["synthetic"]),

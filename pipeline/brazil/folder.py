@@ -48,9 +48,13 @@ class RawFolder(StageWalk):
     @cached_property
     def inventory(self) -> Inventory:
         """The files, each with its hash and the data set that it holds."""
-        hashes = _file_hashes(self.path)
+        root = self.path if self.path.is_dir() else self.path.parent
+        hashes = {
+            file.relative_to(root).as_posix(): sha256(file) if file.is_file() else None
+            for file in candidates(self.path)
+        }
         key = cache_key("inventory", hashes)
-        if kept := self.cache.load(key, lambda _, record: _inventory_from(record, self.path)):
+        if kept := self.cache.load(key, lambda _, record: _inventory_from(record, root)):
             return kept
         inventory = scan(self.path)
         if all(hashes.get(file.path.as_posix()) == file.sha256 for file in inventory.files):
@@ -93,14 +97,10 @@ class RawFolder(StageWalk):
     def key(self, name: str) -> str:
         """Return a table's key in the cache, which follows its own inputs and the code."""
         if name not in self._keys:
-            made_from: list[object]
             if stage := STAGE_BY_NAME.get(name):
-                upstream = [self.key(table) for table in stage.inputs]
-                made_from = [upstream, dict(self.assumptions.files)]
+                made_from: object = [*map(self.key, stage.inputs), dict(self.assumptions.files)]
             else:
-                made_from = [
-                    (file.path, file.sha256) for file in self.inventory.files if file.dataset == name
-                ]
+                made_from = [(one.path, one.sha256) for one in self.inventory.files if one.dataset == name]
             self._keys[name] = cache_key(name, self.synthetic, made_from)
         return self._keys[name]
 
@@ -140,14 +140,6 @@ def _schema_of(name: str) -> Schema:
     return STAGE_BY_NAME[name].schema if name in STAGE_BY_NAME else DATASETS[name].schema
 
 
-def _file_hashes(folder: Path) -> dict[str, str | None]:
-    root = folder if folder.is_dir() else folder.parent
-    return {
-        file.relative_to(root).as_posix(): sha256(file) if file.is_file() else None
-        for file in candidates(folder)
-    }
-
-
 def _inventory_record(inventory: Inventory) -> dict[str, Any]:
     return {
         "files": [asdict(file) for file in inventory.files],
@@ -155,10 +147,9 @@ def _inventory_record(inventory: Inventory) -> dict[str, Any]:
     }
 
 
-def _inventory_from(record: dict[str, Any], folder: Path) -> Inventory:
+def _inventory_from(record: dict[str, Any], root: Path) -> Inventory:
     files = tuple(RawFile(**file | {"path": Path(file["path"])}) for file in record["files"])
-    notes = tuple(Note.from_row(note) for note in record["notes"])
-    return Inventory(folder if folder.is_dir() else folder.parent, files, notes)
+    return Inventory(root, files, tuple(map(Note.from_row, record["notes"])))
 
 
 def _write_table(schema: Schema, table: NotedTable, synthetic: bool, entry: Path) -> list[dict[str, Any]]:

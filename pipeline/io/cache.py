@@ -87,10 +87,6 @@ class Cache:
             os.utime(entry)
         return value
 
-    def holds(self, key: str) -> bool:
-        """Say whether an entry is there and whole."""
-        return bool(self.load(key, lambda *_: True))
-
     def save(self, key: str, write: Callable[[Path], Any]) -> None:
         """Make an entry, whole or not at all. `write` fills an empty folder, and returns a record for JSON.
 
