@@ -37,43 +37,35 @@ def read_table(
     What was passed over or assumed is added to `notes`. The `frequency` and `horizon` of the table's dates
     help to tell whether their day or month comes first.
     """
-    with within_memory(str(path)):
-        return _read_table(Path(path), schema, notes, frequency, horizon)
-
-
-def _read_table(
-    path: Path, schema: Schema, notes: list[Note] | None, frequency: Frequency, horizon: Span | None
-) -> pd.DataFrame:
+    path = Path(path)
     columns = {header_key(column.name): column for column in schema.columns}
-    sheet, other_sheets = _find_table(path, columns)
     required = [key for key, column in columns.items() if not column.optional]
-    if not sheet.header and not len(sheet):
-        raise InputError(f"{path}: is empty. Its first row should name the columns: {', '.join(required)}.")
-    check_headings(sheet, columns, required)
-    _refuse_failed_cells(sheet, [key for key, column in columns.items() if column.kind == "text"])
-    assumed: list[Message] = []
-    frame = typed(sheet, columns, frequency=frequency, horizon=horizon, warnings=assumed)
-    if notes is not None:
-        passed_over = unused_columns(sheet, columns) + skipped_rows(sheet)
-        for other in other_sheets:
-            passed_over.append(
-                say("sheet_not_read", "{file}: this sheet was not read.", file=other.place(path.name))
+    doubts: list[Message] = []
+    with within_memory(str(path)):
+        sheet, other_sheets = _find_table(path, columns)
+        if not sheet.header and not len(sheet):
+            raise InputError(
+                f"{path}: is empty. Its first row should name the columns: {', '.join(required)}."
             )
-        doubts = assumed + possible_cut(sheet, columns)
-        notes += [Note(schema.name, "warning", text, _PASSED_OVER_EFFECT) for text in passed_over]
-        notes += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in doubts]
-        notes += [
-            Note(schema.name, "warning", text, DOUBT_EFFECT, "words read as blank")
-            for text in _words_read_as_blank(sheet, columns, frame)
-        ]
-        if sheet.titles:
-            message = say(
-                "titles_skipped",
-                "{file}: skipped what lies above the header: '{titles}'.",
-                file=path.name,
-                titles=" / ".join(sheet.titles)[:200],
-            )
-            notes.append(Note(schema.name, "info", message))
+        check_headings(sheet, columns, required)
+        _refuse_failed_cells(sheet, [key for key, column in columns.items() if column.kind == "text"])
+        frame = typed(sheet, columns, frequency=frequency, horizon=horizon, warnings=doubts)
+    if notes is None:
+        return frame
+    passed_over = unused_columns(sheet, columns) + skipped_rows(sheet) + other_sheets
+    doubts += possible_cut(sheet, columns)
+    blanked = _words_read_as_blank(sheet, columns, frame)
+    notes += [Note(schema.name, "warning", text, _PASSED_OVER_EFFECT) for text in passed_over]
+    notes += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in doubts]
+    notes += [Note(schema.name, "warning", text, DOUBT_EFFECT, "words read as blank") for text in blanked]
+    if titles := " / ".join(sheet.titles)[:200]:
+        message = say(
+            "titles_skipped",
+            "{file}: skipped what lies above the header: '{titles}'.",
+            file=path.name,
+            titles=titles,
+        )
+        notes.append(Note(schema.name, "info", message))
     return frame
 
 
@@ -111,8 +103,8 @@ def _words_read_as_blank(
             )
 
 
-def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[Grid]]:
-    """Return the table with the most known headings, and the other sheets that have as many."""
+def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[Message]]:
+    """Return the table with the most known headings, and a warning of each other sheet with as many."""
     check_size(path)
     found = list(grids(path.read_bytes(), str(path), known)) or [Grid(str(path), [])]
     headers = [find_header(grid, known) for grid in found]
@@ -120,7 +112,11 @@ def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[Grid]]:
     (grid, top), *others = [
         (grid, top) for grid, (count, top) in zip(found, headers, strict=True) if count == most
     ]
-    return table_at(grid, top, path.name), [other for other, _ in others]
+    unread = [
+        say("sheet_not_read", "{file}: this sheet was not read.", file=one.place(path.name))
+        for one, _ in others
+    ]
+    return table_at(grid, top, path.name), unread
 
 
 def _refuse_failed_cells(sheet: Sheet, keys: list[str]) -> None:

@@ -6,6 +6,7 @@ the same questions, so that nothing later needs to know which ran.
 """
 
 import difflib
+import math
 import re
 from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass, replace
@@ -18,12 +19,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pipeline.errors import InputError, listing
+from pipeline.io.dates import read_period
 from pipeline.io.grid import Grid, Row, header_key
 from pipeline.io.limits import MAX_CLEAN_CELLS, MAX_COLUMNS, check_cells, check_rows
-from pipeline.io.numbers import Readings, read_cells, read_texts
-from pipeline.io.remarks import find_remarks, is_marked, may_close_with_remark, may_open_with_units, words
+from pipeline.io.numbers import Readings, read_cells, read_number, read_texts
 from pipeline.io.workbook.worksheet import put
 from pipeline.messages import Message
+from pipeline.names import normalize_name
 
 _OUR_UNIT = re.compile(r"_(mcmd?|usd_mmbtu(_year)?)$")
 _ANY_UNIT = re.compile(
@@ -32,6 +34,15 @@ _ANY_UNIT = re.compile(
 
 
 _MOST_FAST_COLUMNS = 1_000  # Arrow's cost for each column outweighs its speed on wider files
+
+
+_MARKED = re.compile(
+    r"(fontes?|sources?|notas?|notes?|obs|observac\w+|elaboracao|legenda)\b[\w .]{0,12}:"
+    r"|(#+|//|\*+|\(\d\)|\[\d\]|\(\*\)) \S|\*+\w+ \S+ \S|```"
+)
+_NO_NAME = re.compile(r"[-–]*|[(\[].*[)\]]")
+_TOTAL = re.compile(r"total( geral)?:?|totais|soma|sum")
+_PROSE_WORDS = 4
 
 
 class Distinct(NamedTuple):
@@ -197,7 +208,7 @@ def table_at(grid: Grid, top: int, file: str = "") -> Sheet:
 
     Notes are published, so `file` may give a name for them that leaves out the folder.
     """
-    titles = [" ".join(words(row)) for row in grid.rows[:top] if _holds_anything(row)]
+    titles = [" ".join(_words(row)) for row in grid.rows[:top] if _holds_anything(row)]
     body: Body
     remarks: dict[int, str] = {}
     if grid.text and (clean := read_clean_body(grid, top)):
@@ -213,14 +224,14 @@ def table_at(grid: Grid, top: int, file: str = "") -> Sheet:
 def _read_carefully(grid: Grid, top: int) -> tuple[RowBody, np.ndarray, dict[int, str]]:
     """Go through the rows one by one, setting remarks aside and explaining rows of the wrong length."""
     header = grid.rows[top] if grid.rows else []
-    if len(words(header)) > MAX_COLUMNS:
+    if len(_words(header)) > MAX_COLUMNS:
         raise InputError(
-            f"{grid.label}: its header names {len(words(header)):,} columns, past the limit of "
+            f"{grid.label}: its header names {len(_words(header)):,} columns, past the limit of "
             f"{MAX_COLUMNS:,}. Delete the columns that are not needed."
         )
     numbered = enumerate(_with_merged_cells(grid, top)[top + 1 :], grid.first + top + 1)
     rows = {number: row for number, row in numbered if _holds_anything(row)}
-    remarks = {number: " ".join(words(rows.pop(number))) for number in find_remarks(rows, header)}
+    remarks = {number: " ".join(_words(rows.pop(number))) for number in _find_remarks(rows, header)}
     if grid.separator and rows:
         _check_widths(grid, len(header), rows)
     return RowBody(list(rows.values())), np.array(list(rows), dtype=np.int64), remarks
@@ -340,11 +351,118 @@ def _filled_rows(body: ArrowBody) -> np.ndarray:
 def _may_hold_remarks(body: ArrowBody, header: Row) -> bool:
     """Say whether any row could be a repeated header, a footnote, a total or a row of units."""
     first_cells = body.distinct(0).values
-    if any(map(is_marked, first_cells)):
+    if any(map(_is_marked, first_cells)):
         return True
     repeated = (str(cell).lstrip(" ") in body.distinct(place).values for place, cell in enumerate(header))
     if all(repeated):
         return True
     count = len(body.table)
     first, last = body.take(np.array([0, count - 1])).rows()
-    return may_close_with_remark(last) or may_open_with_units(first)
+    return _may_close_with_remark(last) or _may_open_with_units(first)
+
+
+def _words(row: Row) -> list[str]:
+    """Return the text of a row's filled cells."""
+    return [text for cell in row if (text := str(cell).strip())]
+
+
+def _is_marked(cell: object) -> bool:
+    """Say whether a row's first cell opens as a footnote does, with `Fonte:` or `(1)`, say."""
+    text = str(cell)
+    return not text.isalnum() and bool(_MARKED.match(normalize_name(text)))
+
+
+def _may_open_with_units(first: Row) -> bool:
+    """Say whether a first row could be one of units, as it can if it holds no number."""
+    return not any(map(_is_value, _words(first)))
+
+
+def _may_close_with_remark(last: Row) -> bool:
+    """Say whether a last row with all its separators could be a footnote or a total."""
+    filled = _words(last)
+    return len(filled) == 1 or bool(_TOTAL.fullmatch(normalize_name(filled[0])))
+
+
+def _find_remarks(body: dict[int, Row], header: Row) -> list[int]:
+    """Return the numbers of the rows that are not data: units, repeated headers, totals and footnotes.
+
+    Each rule asks for something that no row of data has, and every row that is skipped is reported.
+    """
+    columns = len(_words(header))
+    marked = set(filter(_is_marked, {row[0] for row in body.values()}))
+    found = {
+        number
+        for number, row in body.items()
+        if row == header or (row[0] in marked and _sparse(row, columns))
+    }
+    found |= _closing_prose(body, found, columns)
+    numbers = [number for number in body if number not in found]
+    rows = [body[number] for number in numbers]
+    if len(rows) > 1 and _is_units(rows[0], rows[1:50]):
+        found.add(numbers[0])
+    if len(rows) > 1 and _is_total(rows[-1], rows[:-1]):
+        found.add(numbers[-1])
+    return sorted(found)
+
+
+def _sparse(row: Row, columns: int) -> bool:
+    """Too empty to be a row of data, allowing for a sentence that its own commas have split."""
+    filled = _words(row)
+    wordy = len(filled) < columns and not any(map(read_number, filled[1:]))
+    return len(filled) == 1 or len(row) < columns or wordy
+
+
+def _closing_prose(body: dict[int, Row], marked: set[int], columns: int) -> set[int]:
+    found, tail = set(), []
+    for number in reversed(body):
+        filled = _words(body[number])
+        apart = number - 1 not in body and number != next(iter(body))
+        long = len(filled[0].split()) >= _PROSE_WORDS + (columns == 1)
+        lone = len(filled) == 1
+        split = len(body[number]) < columns and all(len(cell.split()) > 1 for cell in filled[1:2])
+        if not (number in marked or (long and (lone or split)) or (lone and columns > 1)):
+            break
+        tail.append(number)
+        # A short cell, or any in a table of one column, is a footnote only below a gap or a marked one.
+        if apart or number in marked or (long and columns > 1):
+            found.update(tail)
+    return found
+
+
+def _value(row: Row, place: int) -> float | None:
+    """NaN for a blank, and None for text."""
+    reading = read_number(row[place] if place < len(row) else "")
+    return reading.value if reading else None
+
+
+def _is_value(text: str) -> bool:
+    """Say whether a cell's text is a number or a period."""
+    reading = read_number(text)
+    return bool(read_period(text)) if reading is None else not math.isnan(reading.value)
+
+
+def _is_units(row: Row, below: list[Row]) -> bool:
+    """No name and no number, but words above columns of numbers."""
+    captions = 0
+    for place, cell in enumerate(str(cell).strip() for cell in row):
+        if _is_value(cell):
+            return False
+        if cell and all(_value(other, place) is not None for other in below):
+            captions += 1
+        elif not _NO_NAME.fullmatch(cell):
+            return False
+    return captions > 0 and any(_value(row, place) is None for place in range(len(row)))
+
+
+def _is_total(row: Row, above: list[Row]) -> bool:
+    """`Total` and nothing else but numbers, of which one is its column's sum. A firm may be called Total."""
+    label, *others = _words(row)
+    if not _TOTAL.fullmatch(normalize_name(label)) or not all(map(read_number, others)):
+        return False
+    for place in range(len(row)):
+        if total := _value(row, place):
+            values = (_value(other, place) for other in above)
+            column_sum = sum(value for value in values if value and not math.isnan(value))
+            if math.isclose(total, column_sum, rel_tol=1e-3):
+                return True
+    return False

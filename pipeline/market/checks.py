@@ -35,9 +35,7 @@ def check_market(market: "Market", findings: Findings) -> None:
         "has an index so far below 0 that its cost would fall as output rises. Lower index_rise.",
     )
     _check_elastic(market, findings)
-    _check_storage(market.storage, findings)
-    contracts = market.contracts
-    findings.wherever(contracts, contracts["min_mcm"] > contracts["max_mcm"], "has min_mcm above max_mcm.")
+    _check_ceilings(market, findings)
     for table in (links, market.points, market.sources):
         _check_expansion(table, "expand_usd_mmbtu", "expand_max_mcmd", "capacity_mcmd", findings)
     _check_expansion(market.storage, "expand_usd_mmbtu_year", "expand_max_mcm", "volume_mcm", findings)
@@ -67,21 +65,8 @@ def _check_sources(sources: Table, findings: Findings) -> None:
             "has scarcity_usd_mmbtu, which needs a known capacity, and may expand. Remove one of the two.",
         ),
         (
-            sources["min_mcmd"] > sources["capacity_mcmd"],
-            "has min_mcmd above capacity_mcmd. Lower the minimum.",
-        ),
-        (
             ~np.isnan(sources["ramp"]) & np.isnan(capacity),
             "has a ramp, which is a share of capacity, but no capacity_mcmd in its default row. Give one.",
-        ),
-        (
-            sources.default["initial_mcmd"] > np.fmax(capacity, sources["capacity_mcmd"][0]),
-            "has initial_mcmd above capacity_mcmd. Correct one.",
-        ),
-        (sources.default["index_lag"] % 1 != 0, "has an index_lag that is not a whole number of periods."),
-        (
-            sources.default["index_average"] % 1 != 0,
-            "has an index_average that is not a whole number of periods.",
         ),
         (
             (sources["cost_rise_usd_mmbtu"] + sources["index_rise"] > 0) & np.isnan(sources["capacity_mcmd"]),
@@ -89,6 +74,9 @@ def _check_sources(sources: Table, findings: Findings) -> None:
         ),
     ):
         findings.wherever(sources, wrong, fault)
+    for column in ("index_lag", "index_average"):
+        is_broken = sources.default[column] % 1 != 0
+        findings.wherever(sources, is_broken, f"has an {column} that is not a whole number of periods.")
     for element in np.flatnonzero((sources["ramp"] > 1).any(axis=0)):
         message = say(
             "ramp_above_one",
@@ -135,14 +123,25 @@ def _note_unused_terms(elastic: Table, column: str, is_unused: np.ndarray, findi
         findings.warn(message)
 
 
-def _check_storage(storage: Table, findings: Findings) -> None:
-    volume = storage["volume_mcm"]
-    for wrong, column in (
-        (storage.default["initial_mcm"] > np.fmax(storage.default["volume_mcm"], volume[0]), "initial_mcm"),
-        (storage.default["final_mcm"] > volume[-1], "final_mcm"),
-        (storage["target_mcm"] > volume, "target_mcm"),
+def _check_ceilings(market: "Market", findings: Findings) -> None:
+    """Report each number that lies above the one which bounds it."""
+    for table, column, ceiling in (
+        (market.links, "min_mcmd", "capacity_mcmd"),
+        (market.sources, "min_mcmd", "capacity_mcmd"),
+        (market.sources, "initial_mcmd", "capacity_mcmd"),
+        (market.storage, "initial_mcm", "volume_mcm"),
+        (market.storage, "final_mcm", "volume_mcm"),
+        (market.storage, "min_mcm", "volume_mcm"),
+        (market.storage, "target_mcm", "volume_mcm"),
+        (market.contracts, "min_mcm", "max_mcm"),
+        (market.contracts, "taken_before_mcm", "max_mcm"),
     ):
-        findings.wherever(storage, wrong, f"has {column} above volume_mcm. Correct one.")
+        most = table[ceiling]
+        if column.startswith("initial"):  # it belongs to the period before the first
+            most = np.fmax(table.default[ceiling], most[0])
+        elif column.startswith("final"):
+            most = most[-1]
+        findings.wherever(table, table[column] > most, f"has {column} above {ceiling}. Correct one.")
 
 
 def _check_expansion(table: Table, cost: str, most: str, capacity: str, findings: Findings) -> None:
@@ -157,14 +156,6 @@ def _check_expansion(table: Table, cost: str, most: str, capacity: str, findings
         expands & np.isnan(table[capacity]),
         f"may expand, but its {capacity} is unlimited. Give one: 0 if new.",
     )
-
-
-def _check_power(market: "Market", findings: Findings) -> None:
-    for seller in _unlimited_sellers(market):
-        findings.problems.append(
-            f"{findings.file('owners')}: {seller} has conduct above 0, but no demand there responds to "
-            "price, so its markup has no limit. Add a sloping curve or a shortage price, or set conduct to 0."
-        )
 
 
 def _note_unused_indices(market: "Market", findings: Findings) -> None:
@@ -258,11 +249,8 @@ def _note_unit_slips(market: "Market", findings: Findings) -> None:
 
 
 def _check_network_limits(market: "Market", findings: Findings) -> None:
-    """Check least flows against capacities, and refuse market power beside either kind of limit."""
+    """Note a shared capacity that limits nothing, and refuse market power beside one or a least flow."""
     links, shared = market.links, market.shared_capacities
-    findings.wherever(
-        links, links["min_mcmd"] > links["capacity_mcmd"], "has min_mcmd above capacity_mcmd. Correct one."
-    )
     for capacity in np.flatnonzero(np.isnan(shared["capacity_mcmd"]).all(axis=0)):
         subject = f"{findings.file('shared_capacities')}: '{shared.names[capacity]}'"
         reason = say("shared_capacity_blank", "it has no capacity_mcmd in any period")
@@ -289,14 +277,14 @@ def _areas(market: "Market") -> np.ndarray:
     return area
 
 
-def _unlimited_sellers(market: "Market") -> list[str]:
-    """Name each owner with conduct that sells in a connected area where no demand responds to price.
+def _check_power(market: "Market", findings: Findings) -> None:
+    """Report each owner with conduct that sells in a connected area where no demand responds to price.
 
     Demand responds if it has a sloping curve or a shortage price.
     """
     conduct = market.owners["conduct"]
     if not conduct.any():
-        return []
+        return
     responds = np.isfinite(market.shortage)
     sloping = sensitivity(market, np.ones(market.elastic["a"].shape)) > 0
     responds[:, len(market.inelastic) :] |= sloping | (
@@ -307,8 +295,10 @@ def _unlimited_sellers(market: "Market") -> list[str]:
     consumer_area = area[market.exits.hub[market.exits.first]]
     source_area = area[market.entries.hub[market.entries.first]]
     owner_of_source = market.owners.find(market.sources.owners)
-    return [
-        f"{market.owners.names[owner]} around {market.hubs.names[place]}"
-        for owner, place in sorted(set(zip(owner_of_source.tolist(), source_area.tolist(), strict=True)))
-        if owner >= 0 and ((conduct[:, owner] > 0) & ~responds[:, consumer_area == place].any(axis=1)).any()
-    ]
+    for owner, place in sorted(set(zip(owner_of_source.tolist(), source_area.tolist(), strict=True))):
+        if owner >= 0 and ((conduct[:, owner] > 0) & ~responds[:, consumer_area == place].any(axis=1)).any():
+            findings.problems.append(
+                f"{findings.file('owners')}: {market.owners.names[owner]} around {market.hubs.names[place]} "
+                "has conduct above 0, but no demand there responds to price, so its markup has no limit. "
+                "Add a sloping curve or a shortage price, or set conduct to 0."
+            )

@@ -62,9 +62,6 @@ def check_contracts(market: "Market", findings: Findings) -> None:
         (taken > 0) & (first > 0),
         f"has taken_before_mcm, but starts after {calendar.label(0)}. Remove it, or correct start.",
     )
-    findings.wherever(
-        contracts, taken > contracts.default["max_mcm"], "has taken_before_mcm above max_mcm. Correct one."
-    )
     least, most = horizon_volumes(market)
     for row in np.flatnonzero((first < 0) | (last >= calendar.periods)).tolist():
         _note_cut(market, row, least[row], most[row], findings)

@@ -11,8 +11,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, listing
 from pipeline.market.calendar import Calendar
-from pipeline.market.changes import Addition, Change, Override
-from pipeline.market.paths import DatedPath
+from pipeline.market.changes import Addition, Change, DatedPath, Override
 from pipeline.market.rows import changes_nothing, in_gas_units
 from pipeline.market.table import STATIC, conform, filled, is_default
 from pipeline.messages import say

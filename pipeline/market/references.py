@@ -18,17 +18,12 @@ from pipeline.market.table import TABLES, Table
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.tables.market import BY_NAME
 
-KINDS = ("domestic", "import", "lng", "ldc", "refinery", "thermal", "other")
-
-
 if TYPE_CHECKING:
     from pipeline.market.model import Market
 
+KINDS = ("domestic", "import", "lng", "ldc", "refinery", "thermal", "other")
 TABLE_OF_KIND = {"link": "links", "point": "points", "source": "sources", "storage": "storage"}
-
 MEMBER_TABLES = ("links", "points", "sources")  # each is also the column that names its members
-
-
 _YES = ("yes", "true", "1", "1.0", "sim", "verdadeiro")
 _NO = ("", "no", "false", "0", "0.0", "nao", "falso")
 
@@ -49,18 +44,18 @@ def resolved_tables(frames: Mapping[str, pd.DataFrame], findings: Findings) -> d
             name for name, own in zip(points.names, points.text["kind"], strict=True) if own == kind
         )
 
-    for name, column, choices, what, several in (
-        ("links", "origin", hubs, "a hub", False),
-        ("links", "destination", hubs, "a hub", False),
-        ("points", "hub", hubs, "a hub", False),
-        ("storage", "hub", hubs, "a hub", False),
-        ("sources", "at", places("entry"), "a hub or an entry point", True),
-        ("inelastic", "at", places("exit"), "a hub or an exit point", True),
-        ("elastic", "at", places("exit"), "a hub or an exit point", True),
-        ("contracts", "source", tables["sources"].names, "a source", True),
-        ("sources", "index", tuple(frames["indices"]["name"].unique()), "a series in indices", False),
+    for name, column, choices, what in (
+        ("links", "origin", hubs, "a hub"),
+        ("links", "destination", hubs, "a hub"),
+        ("points", "hub", hubs, "a hub"),
+        ("storage", "hub", hubs, "a hub"),
+        ("sources", "at", places("entry"), "a hub or an entry point"),
+        ("inelastic", "at", places("exit"), "a hub or an exit point"),
+        ("elastic", "at", places("exit"), "a hub or an exit point"),
+        ("contracts", "source", tables["sources"].names, "a source"),
+        ("sources", "index", tuple(frames["indices"]["name"].unique()), "a series in indices"),
     ):
-        tables[name] = _resolve(tables[name], column, choices, what, findings, several=several)
+        tables[name] = _resolve(tables[name], column, choices, what, findings)
     tables["owners"] = _resolve_owners(tables["owners"], tables["sources"], findings)
     tables["elastic"] = _resolve_curves(tables["elastic"], findings)
     tables["contracts"] = _resolve_contracts(tables["contracts"], frames["contracts"], findings)
@@ -86,14 +81,12 @@ def _with_text(table: Table, column: str, cells: Iterable[str]) -> Table:
     return replace(table, text={**table.text, column: tuple(cells)})
 
 
-def _resolve(
-    table: Table, column: str, choices: Sequence[str], what: str, findings: Findings, *, several: bool = False
-) -> Table:
+def _resolve(table: Table, column: str, choices: Sequence[str], what: str, findings: Findings) -> Table:
     """Spell each name in the column as the thing itself is spelt, and report those that name nothing."""
     known = {normalize_name(choice): choice for choice in choices}
     cells = []
     for element, cell in enumerate(table.text[column]):
-        names = [name.strip() for name in cell.split("|")] if several else [cell]
+        names = [name.strip() for name in cell.split("|")] if column in ("at", "source") else [cell]
         for name in names:
             if cell and normalize_name(name) not in known:
                 findings.about(
@@ -107,7 +100,6 @@ def _resolve(
 
 def _one_spelling(tables: dict[str, Table]) -> dict[str, Table]:
     """Give each owner and each kind one spelling, however the rows write it."""
-    tables = dict(tables)
     for column, preferred in (("owner", ()), ("kind", KINDS)):
         spelling = {normalize_name(name): name for name in preferred}
         for name, table in tables.items():
@@ -310,8 +302,5 @@ def _resolve_stores(storage: Table, findings: Findings) -> Table:
         storage,
         is_cyclic(storage) & (final != initial),
         "is cyclic, so it ends where it starts. Remove final_mcm, or use min_mcm in the last period.",
-    )
-    findings.wherever(
-        storage, storage["min_mcm"] > storage["volume_mcm"], "has min_mcm above volume_mcm. Correct one."
     )
     return storage
