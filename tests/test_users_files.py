@@ -12,8 +12,7 @@ import pytest
 from assets.cli import build_parser, main
 from pipeline import read_result
 from pipeline.io import files
-from pipeline.publish import folder, swap
-from pipeline.publish.studies import result as result_study
+from pipeline.publish import folder, study, swap
 from tests.assets.helpers import snapshot, write_market_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs symbolic links")
@@ -79,7 +78,7 @@ def test_solve_does_not_replace_a_result_of_run(market, tmp_path, capsys):
 @pytest.mark.parametrize("through", ["solve", "run"])
 @pytest.mark.parametrize(
     ("module", "step", "price"),
-    [(result_study, "render_report", 5), (folder, "exchange", 9), (folder, "_rescue", 9)],
+    [(study, "write_package", 5), (folder, "exchange", 9), (folder, "_rescue", 9)],
 )
 def test_ctrl_c_says_whether_the_result_was_published(
     market, tmp_path, monkeypatch, capsys, through, module, step, price
