@@ -19,8 +19,7 @@ from assets.cli import build_parser
 from pipeline.countries import COUNTRIES, DEFAULT_COUNTRY
 from pipeline.equilibrium.results.plots import Plots
 from pipeline.io.assumptions import load_assumptions, shown
-from pipeline.market.changes import AdditionSettings, OverrideSettings
-from pipeline.market.paths import PathSettings
+from pipeline.market.changes import AdditionSettings, OverrideSettings, PathSettings
 from pipeline.market.scenario import ScenarioSettings, settings_model
 from pipeline.market.settings import MarketSettings
 from pipeline.schemas import registry
