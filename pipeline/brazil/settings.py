@@ -46,34 +46,34 @@ class BrazilSettings(ScenarioSettings):
     by_year = ("inflows",)
 
     network: Choice[Literal["hubs", "zones"]] = Field(
-        "hubs", description="A node for each operator, or with `zones` for each operator and state."
+        default="hubs", description="A node for each operator, or with `zones` for each operator and state."
     )
     world_prices: Choice[Literal["latest", "held", "observed"]] = Field(
-        "latest",
+        default="latest",
         description="Brent and LNG stay at their `latest` published values, follow those `observed` until "
         "their files end, or are `held` at the base year's mean once the flows end.",
     )
     thermal_profile: Choice[Literal["observed", "seasonal", "dry_season", "drought"]] = Field(
-        "observed",
+        default="observed",
         description="With `observed`, plants follow the reservoirs where ONS's files are given. `seasonal` "
         "is each plant's mean shape at its base-year level, `dry_season` has the paper's peak from May to "
         "September, and `drought` is `drought_dispatch` of each plant's maximum burn.",
     )
     inflows: Annotated[str | int | Mapping[int, str | int], read_by(_inflows)] | None = Field(
-        None,
+        default=None,
         description="The rain that fills the reservoirs: `normal`, `dry`, `wet`, `observed`, a past year "
         'such as 2021, or a table by year such as { 2027 = "dry" }. It needs ONS\'s files.',
     )
     # A piecewise curve cannot have seasons.
     demand_form: Choice[Literal["linear", "hyperbolic", "exponential", "sum", "isoelastic"]] = Field(
-        "linear",
+        default="linear",
         description="The shape of distributors' curves. All have one level and slope at the observed price.",
     )
     refineries: Annotated[int | Literal["observed"], read_by(_refineries)] | None = Field(
-        None, description="The number of synthetic refineries, or `observed` for the metered ones."
+        default=None, description="The number of synthetic refineries, or `observed` for the metered ones."
     )
     seed: Annotated[int, at_least(0)] | None = Field(
-        None, description="The seed of the synthetic refineries."
+        default=None, description="The seed of the synthetic refineries."
     )
 
 

@@ -11,7 +11,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -48,7 +48,6 @@ _CURVE_SCALES = {
 
 Value = float | str
 Kind = Literal["override", "shortage", "number", "cells", "setting"]
-Group = Literal["world price", "facility", "supply", "network", "fixed demand", "demand curve", "other"]
 
 
 @dataclass(frozen=True)
@@ -65,15 +64,33 @@ class Driver:
     year: int | None = None  # for a setting that may differ by year
     needs_estimation: bool = False  # whether the estimates must be made again
     # These describe a driver from `list_drivers`.
-    words: Message | None = None
-    group: Group = "other"
+    group: str = ""  # one of those that `label` words
     subject: str = ""  # the index, facility, link or kind of agent
     members: tuple[str, ...] = ()  # the rows that it bears on. A world price bears on sources
 
     @property
     def label(self) -> Message:
         """The driver in plain words, or else its key."""
-        return self.words or verbatim(self.key)
+        name = (
+            say("all_links", "all links")
+            if self.subject == "*"
+            else _SPELLINGS.get(self.subject, self.subject)
+        )
+        wordings = {
+            "world price": say("index_price", "{name} price", name=name),
+            "facility": say("capacity_of", "Capacity of {name}", name=name),
+            "supply capacity": say("capacity_of_sources", "Capacity of {name} sources", name=name),
+            "supply cost": say("cost_of_sources", "Unindexed cost of {name} sources", name=name),
+            "link capacity": say("capacity_of", "Capacity of {name}", name=name),
+            "link tariff": say("tariff_of", "Tariff of {name}", name=name),
+            "point capacity": say("capacity_of_points", "Capacity of {name} points", name=name),
+            "point tariff": say("tariffs_at_points", "Tariffs at {name} points", name=name),
+            "fixed demand": say("fixed_demand_of", "Fixed demand of {name} consumers", name=name),
+            "demand curve": say("demand_curves_of", "Demand curves of {name} consumers", name=name),
+            "store": say("volume_of", "Volume of {name}", name=name),
+            "shortage": say("shortage_price", "Shortage price"),
+        }
+        return wordings.get(self.group, verbatim(self.key))
 
     @property
     def can_scale(self) -> bool:
@@ -220,120 +237,58 @@ def list_drivers(market: Market, most_rows: float = math.inf) -> Iterator[Driver
 
     Where a table has more than `most_rows` facilities or links, they are gathered into a few drivers.
     """
-    sources = market.sources
-    for index in dict.fromkeys(filter(None, sources.text["index"])):
-        driver = Driver(
-            f"indices.{index}.value", "scale", "override", "indices", ("value",), {"name": [index]}
-        )
-        words = say("index_price", "{name} price", name=_spelt(index))
-        followers = _gathered(sources.names, sources.text["index"])[index]
-        yield replace(driver, words=words, group="world price", subject=index, members=followers)
-    yield from _source_drivers(market, most_rows)
-    yield from _network_drivers(market, most_rows)
-    yield from _demand_drivers(market)
+    for index, followers in _gathered(market.sources.names, market.sources.text["index"]).items():
+        yield replace(_scaling("world price", "indices", index, "value", [index]), members=followers)
+    facilities = list(_facility_drivers(market))
+    if sum(driver.can_scale for driver in facilities) <= most_rows:
+        yield from facilities
+    else:
+        yield from _scalings(market, "supply capacity", "sources", "capacity_mcmd")
+    yield from _scalings(market, "supply cost", "sources", "cost_usd_mmbtu")
+    links = market.links.names if len(market.links) <= most_rows else ["*"] * len(market.links)
+    yield from _scalings(market, "link capacity", "links", "capacity_mcmd", links)
+    yield from _scalings(market, "link tariff", "links", "tariff_usd_mmbtu", links)
+    yield from _scalings(market, "point capacity", "points", "capacity_mcmd")
+    yield from _scalings(market, "point tariff", "points", "tariff_usd_mmbtu")
+    yield from _scalings(market, "fixed demand", "inelastic", "demand_mcmd")
+    yield from _curve_drivers(market)
     for store in market.storage.names[: int(min(most_rows, len(market.storage)))]:
-        key, words = f"storage.{store}.volume_mcm", say("volume_of", "Volume of {name}", name=store)
-        yield Driver(key, "scale", "override", "storage", ("volume_mcm",), {"name": [store]}, words=words)
+        yield _scaling("store", "storage", store, "volume_mcm", [store])
     if market.shortage_usd_mmbtu is not None:
-        words = say("shortage_price", "Shortage price")
-        yield Driver(SHORTAGE_PRICE, "scale", "shortage", SHORTAGE_PRICE, words=words)
+        yield Driver(SHORTAGE_PRICE, "scale", "shortage", SHORTAGE_PRICE, group="shortage")
 
 
-def members_of(drivers: Iterable[Driver], group: Group, subject: str) -> set[str]:
+def members_of(drivers: Iterable[Driver], group: str, subject: str) -> set[str]:
     """Name the rows that one group's drivers of a subject bear on, whatever its case and accents."""
     found = (one for one in drivers if one.group == group and normalize_name(one.subject) == subject)
     return {member for driver in found for member in driver.members}
 
 
-def _source_drivers(market: Market, most_rows: float) -> Iterator[Driver]:
+def _facility_drivers(market: Market) -> Iterator[Driver]:
+    """Take the sources behind one entry point as one facility. Any other that has a capacity is its own."""
     sources = market.sources
-    capacity, cost = "capacity_mcmd", "cost_usd_mmbtu"
-    # The sources behind one entry point are one facility. Any other that has a capacity is its own.
-    has_capacity = ~np.isnan(sources[capacity]).all(axis=0)
+    has_capacity = ~np.isnan(sources["capacity_mcmd"]).all(axis=0)
     facilities = [
         (place if place in market.points.position else name) if is_limited else ""
         for name, place, is_limited in zip(sources.names, sources.text["at"], has_capacity, strict=True)
     ]
-    by_facility = [
-        replace(driver, key=f"sources.{'|'.join(driver.select['name'])}.{capacity}")
-        for driver in _scalings(market, "sources", capacity, "facility", _capacity_of, facilities)
-    ]
-    if sum(driver.can_scale for driver in by_facility) <= most_rows:
-        yield from by_facility
-    else:
-        yield from _scalings(
-            market,
-            "sources",
-            capacity,
-            "supply",
-            lambda name: say("capacity_of_sources", "Capacity of {name} sources", name=name),
-        )
-    yield from _scalings(
-        market,
-        "sources",
-        cost,
-        "supply",
-        lambda name: say("cost_of_sources", "Unindexed cost of {name} sources", name=name),
-    )
+    for driver in _scalings(market, "facility", "sources", "capacity_mcmd", facilities):
+        yield replace(driver, key=f"sources.{'|'.join(driver.select['name'])}.capacity_mcmd")
 
 
-def _network_drivers(market: Market, most_rows: float) -> Iterator[Driver]:
-    capacity, tariff = "capacity_mcmd", "tariff_usd_mmbtu"
-    links = market.links.names if len(market.links) <= most_rows else ["*"] * len(market.links)
-    yield from _scalings(market, "links", capacity, "network", _capacity_of, links)
-    yield from _scalings(
-        market,
-        "links",
-        tariff,
-        "network",
-        lambda name: say("tariff_of", "Tariff of {name}", name=name),
-        links,
-    )
-    yield from _scalings(
-        market,
-        "points",
-        capacity,
-        "network",
-        lambda name: say("capacity_of_points", "Capacity of {name} points", name=name),
-    )
-    yield from _scalings(
-        market,
-        "points",
-        tariff,
-        "network",
-        lambda name: say("tariffs_at_points", "Tariffs at {name} points", name=name),
-    )
-
-
-def _demand_drivers(market: Market) -> Iterator[Driver]:
-    yield from _scalings(
-        market,
-        "inelastic",
-        "demand_mcmd",
-        "fixed demand",
-        lambda name: say("fixed_demand_of", "Fixed demand of {name} consumers", name=name),
-    )
-    curves = market.elastic
-    forms = curves.text["form"]
+def _curve_drivers(market: Market) -> Iterator[Driver]:
+    forms = market.elastic.text["form"]
     for form, columns in _CURVE_SCALES.items():
-        kinds = [
-            kind if own == form else "" for kind, own in zip(_kinds(market, "elastic"), forms, strict=True)
-        ]
-        for kind, names in _gathered(curves.names, kinds).items():
-            key = f"elastic.kind:{kind}.{'+'.join(columns)}"
-            driver = Driver(key, "scale", "override", "elastic", columns, {"name": list(names)})
-            name = _spelt(kind) if len(set(forms)) == 1 else f"{kind} ({form})"
-            words = say("demand_curves_of", "Demand curves of {name} consumers", name=name)
-            yield replace(driver, words=words, group="demand curve", subject=kind, members=names)
+        kinds = np.where(np.array(forms, object) == form, _kinds(market, "elastic"), "").tolist()
+        for kind, names in _gathered(market.elastic.names, kinds).items():
+            driver = _scaling("demand curve", "elastic", f"kind:{kind}", "+".join(columns), names)
+            yield replace(
+                driver, columns=columns, subject=kind if len(set(forms)) == 1 else f"{kind} ({form})"
+            )
 
 
 def _scalings(
-    market: Market,
-    table: str,
-    column: str,
-    group: Group,
-    wording: Callable[[Message | str], Message],
-    subjects: Sequence[str] | None = None,
+    market: Market, group: str, table: str, column: str, subjects: Sequence[str] | None = None
 ) -> Iterator[Driver]:
     """Make a driver of a column for each kind of row, or for each of the rows' `subjects` that is not blank.
 
@@ -342,20 +297,16 @@ def _scalings(
     rows = market.table(table)
     cells = rows[column]
     is_scalable = np.isfinite(cells).all(axis=0) & np.isfinite(rows.default[column]) & cells.any(axis=0)
-    selector = "kind:" if subjects is None else ""
     for subject, members in _gathered(rows.names, subjects or _kinds(market, table)).items():
         scaled = [name for name, place in zip(members, rows.find(members), strict=True) if is_scalable[place]]
-        key = f"{table}.{selector}{subject}.{column}"
-        driver = Driver(key, "scale", "override", table, (column,), {"name": scaled})
-        yield replace(driver, words=wording(_spelt(subject)), group=group, subject=subject, members=members)
+        driver = _scaling(group, table, subject if subjects else f"kind:{subject}", column, scaled)
+        yield replace(driver, subject=subject, members=members)
 
 
-def _capacity_of(name: Message | str) -> Message:
-    return say("capacity_of", "Capacity of {name}", name=name)
-
-
-def _spelt(subject: str) -> Message | str:
-    return say("all_links", "all links") if subject == "*" else _SPELLINGS.get(subject, subject)
+def _scaling(group: str, table: str, rows: str, column: str, names: Sequence[str]) -> Driver:
+    """Scale a column of the rows `names`, which the driver's key calls `rows`."""
+    driver = Driver(f"{table}.{rows}.{column}", "scale", "override", table, (column,), {"name": list(names)})
+    return replace(driver, group=group, subject=rows, members=tuple(names))
 
 
 def _kinds(market: Market, table: str) -> list[str]:

@@ -11,6 +11,7 @@ from pipeline.market.solve_settings import SolveSettings
 if TYPE_CHECKING:
     from pipeline.market.changes import Change
     from pipeline.market.factory import MarketFactory
+    from pipeline.market.model import Market
     from pipeline.market.scenario import Scenario
 
 
@@ -34,3 +35,18 @@ class Lineage:
     def solve_settings(self) -> SolveSettings:
         """How the market's scenario solves it. A market without a scenario is solved whole."""
         return self.definition.solve_settings if self.definition else SolveSettings()
+
+
+def provenance_of(market: "Market") -> dict[str, Any]:
+    """Give what any study records of its market: the scenario, the inputs, and whether it is synthetic."""
+    own = {
+        "scenario": market.basis.scenario,
+        "description": market.description,
+        "synthetic": market.synthetic,
+    }
+    return {
+        "inputs": dict(market.inputs),
+        **market.basis.provenance,
+        **own,
+        "frequency": market.calendar.frequency,
+    }

@@ -53,22 +53,23 @@ class ScenarioSettings(SolveSettings):
     estimates_only: ClassVar[tuple[str, ...]] = ("start", "assumptions")  # meaningless for a market folder
     by_year: ClassVar[tuple[str, ...]] = ()  # those that may be a table with a value for each calendar year
 
-    description: Text = Field("", description="A sentence that is shown in the report.")
+    description: Text = Field(default="", description="A sentence that is shown in the report.")
     market: Annotated[Path, read_by(lambda value, where: Path(text(value, where)))] | None = Field(
-        None, description="A market folder, relative to this file, to take in place of the estimates."
+        default=None, description="A market folder, relative to this file, to take in place of the estimates."
     )
     start: Annotated[date, read_by(_start)] | None = Field(
-        None, description='The first month, such as "2027-01", or "today". Without it, the next to forecast.'
+        default=None,
+        description='The first month, such as "2027-01", or "today". Without it, the next to forecast.',
     )
     horizon: Annotated[int, at_least(1)] | None = Field(
-        None, description="The months to solve. For a market folder, the first periods to keep."
+        default=None, description="The months to solve. For a market folder, the first periods to keep."
     )
     frequency: Choice[Literal["month", "season", "year"]] | None = Field(
-        None, description="The length of a period. Longer periods take the mean of their months."
+        default=None, description="The length of a period. Longer periods take the mean of their months."
     )
-    discount_rate: Share | None = Field(None, description="The yearly rate of discount: 8% is 0.08.")
+    discount_rate: Share | None = Field(default=None, description="The yearly rate of discount: 8% is 0.08.")
     assumptions: Numbers = Field(
-        {}, description="Other values for assumed numbers, except those behind the shared estimates."
+        default={}, description="Other values for assumed numbers, except those behind the shared estimates."
     )
 
 
@@ -102,11 +103,6 @@ class Scenario(Generic[CountrySettings]):
     def solve_settings(self) -> SolveSettings:
         """How the scenario's market is solved."""
         return self.settings.overridden()
-
-    def __getattr__(self, name: str) -> Any:  # TRANSITION: scenario.settings.X, or scenario.solve_settings
-        if name.startswith("_") or name == "settings":  # TRANSITION
-            raise AttributeError(name)  # TRANSITION
-        return getattr(self.settings, name)  # TRANSITION
 
     def with_settings(self, given: Mapping[str, Any], where: str) -> Self:
         """Change some settings, written as in a scenario's file. Assumptions join those that it has."""

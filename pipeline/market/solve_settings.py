@@ -18,15 +18,18 @@ class SolveSettings(Settings):
     """The settings of a solve. A scenario gives them, and a command or a call may override each one."""
 
     solver: Annotated[str, read_by(_solver_name)] = Field(
-        DEFAULT_SOLVER, description="The back end. `gasmarket solvers` lists them."
+        default=DEFAULT_SOLVER, description="The back end. `gasmarket solvers` lists them."
     )
     window: Annotated[int, at_least(1)] | None = Field(
-        None, description="The periods that are solved at a time. Without it, the horizon is solved whole."
+        default=None,
+        description="The periods that are solved at a time. Without it, the horizon is solved whole.",
     )
     step: Annotated[int, at_least(1)] | None = Field(
-        None, description="The periods that are kept of each window. Without it, one is kept."
+        default=None, description="The periods that are kept of each window. Without it, one is kept."
     )
-    myopic: Flag = Field(False, description="Whether to roll with no knowledge of prices beyond each window.")
+    myopic: Flag = Field(
+        default=False, description="Whether to roll with no knowledge of prices beyond each window."
+    )
 
     def overridden(
         self,

@@ -8,7 +8,7 @@ from pipeline.market.scenario import ScenarioSettings
 
 class NorlandSettings(ScenarioSettings):
     winter: Choice[Literal["mild", "cold"]] = Field(
-        "mild", description="A cold winter doubles towns' demand."
+        default="mild", description="A cold winter doubles towns' demand."
     )
 
 

@@ -23,6 +23,7 @@ from pipeline.io.parquet import read_parquet
 from pipeline.io.progress import progress
 from pipeline.io.settings import match_keys
 from pipeline.market.factory import assumptions_of
+from pipeline.market.lineage import provenance_of
 from pipeline.market.model import Market
 from pipeline.messages import say
 from pipeline.schemas.notes import NOTES, Note, notes_frame
@@ -125,7 +126,7 @@ def plan_with_record(
     listed = in_force.frame()
     if not market.basis.is_estimated:  # only the draws' own numbers apply
         listed = listed[listed["name"].isin(NUMBERS)]
-    provenance = {**market.basis.provenance, "assumptions": dict(in_force.files)}
+    provenance = {**provenance_of(market), "assumptions": dict(in_force.files)}
     return plan, provenance, listed
 
 
@@ -162,13 +163,8 @@ def summarise(
     tables[NOTES.name] = notes_frame([*_failures(tally), *_warnings(tally), *plan.notes])
     tables[IN_FORCE.name] = assumptions
     about = {
-        "inputs": dict(plan.market.inputs),
         **provenance,
         "kind": KIND,
-        "scenario": plan.scenario,
-        "description": plan.market.description,
-        "synthetic": plan.market.synthetic,
-        "frequency": plan.market.calendar.frequency,
         "settings": plan.settings.record() | {"draws": int(checkpoint.draws), "seed": plan.seed},
         "certified": tally.certified,
         "failed": tally.failed,

@@ -17,6 +17,7 @@ from pipeline.io.progress import progress
 from pipeline.market.changes import Change
 from pipeline.market.drivers import Driver, Value
 from pipeline.market.factory import MarketFactory, factory_of
+from pipeline.market.lineage import provenance_of
 from pipeline.market.model import Market
 from pipeline.market.scenario import Scenario
 from pipeline.market.solve_settings import SolveSettings
@@ -171,13 +172,8 @@ def describe_cases(
     """Record the market's origin, how the cases were solved, and how many were certified."""
     residuals = [answer.residual for answer in answers if answer.figures is not None]
     return {
-        "inputs": dict(market.inputs),
-        **market.basis.provenance,
+        **provenance_of(market),
         "kind": kind,
-        "scenario": market.basis.scenario,
-        "description": market.description,
-        "synthetic": market.synthetic,
-        "frequency": market.calendar.frequency,
         "settings": settings.record(),
         "certified": len(residuals),
         "failed": len(answers) - len(residuals),

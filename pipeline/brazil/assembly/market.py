@@ -134,14 +134,6 @@ def _points(facilities: pd.DataFrame, consumers: pd.DataFrame, fees: Fees) -> pd
     return points[["name", "hub", "kind", "capacity_mcmd", "tariff_usd_mmbtu"]]
 
 
-def build_market(tables: Tables, assumptions: Assumptions, scenario: BrazilScenario) -> tuple:  # TRANSITION
-    """Build a market."""  # TRANSITION: Brazil(assumptions, tables).build(scenario)
-    from pipeline.brazil.factory import Brazil  # TRANSITION
-
-    market = Brazil(assumptions, tables).build(scenario)  # TRANSITION
-    return market, list(market.notes)  # TRANSITION
-
-
 def _currency_settings(
     tables: Tables, assumptions: Assumptions, start: pd.Timestamp
 ) -> tuple[dict[str, Any], Note]:
