@@ -29,7 +29,7 @@ from pipeline.brazil.folder import TABLE_NAMES
 from pipeline.brazil.stage import MATCHES_SCHEMA
 from pipeline.equilibrium.certificate import Certificate
 from pipeline.equilibrium.certificate.verify import verify
-from pipeline.equilibrium.engine import solve_with
+from pipeline.equilibrium.engine import Engine
 from pipeline.io.cache import digest
 from pipeline.io.code import source_hash
 from pipeline.market.model import Market
@@ -181,8 +181,8 @@ def publication(
 
 
 def _solve(market: Market, scenario: Scenario, config: SolveConfig) -> ResultTables:
-    settings = config.settings_for(scenario)
-    result = solve_with(market, settings, scenario=scenario.name, price_ranges=config.price_ranges)
+    engine = Engine(config.settings_for(scenario))
+    result = engine.solve(market, scenario=scenario.name, price_ranges=config.price_ranges)
     return ResultTables(result.market, scenario.name, dict(result.settings), result.tables(), result.notes)
 
 

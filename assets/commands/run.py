@@ -85,8 +85,8 @@ def run(args: argparse.Namespace) -> int:
         myopic=args.myopic,
     )
     for scenario in scenarios:  # a bad folder or solver fails now, not after the estimates
-        RESULT.check_target(result_folder(out, scenario.name), [scenario.market or raw_dir, *scenario.files])
-        Engine(solving.settings_for(scenario).solver)
+        RESULT.check_target(result_folder(out, scenario.name), scenario.read_from(raw_dir))
+        Engine(solving.settings_for(scenario))
     deployment = Deployment(raw_dir.absolute(), out.absolute())
     for scenario in materialise(deployment, scenarios, solving, PublishConfig(language=args.language)):
         published = read_result(result_folder(out, scenario.name))

@@ -21,7 +21,6 @@ from pipeline.brazil.ingest import catalogue
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.stage import Check, Stage
 from pipeline.brazil.stages import STAGE_BY_NAME, STAGES
-from pipeline.countries import COUNTRIES
 from pipeline.errors import InputError
 from pipeline.market import scenario as scenario_files
 from pipeline.publish.studies.result import read_result
@@ -125,9 +124,8 @@ def test_the_schedule_solves_a_market_folder_without_raw_files(instance, tmp_pat
     assert read_result(tmp_path / "out/paper").scenario == "paper"
 
 
-def test_another_country_needs_none_of_brazils_tables(instance, tmp_path, monkeypatch):
-    monkeypatch.setitem(COUNTRIES, "norland", "tests.toy_country")
-    raw = shutil.copytree(ROOT / "tests/toy_country/raw", tmp_path / "raw")
+def test_another_country_needs_none_of_brazils_tables(norland, instance, tmp_path, monkeypatch):
+    raw = shutil.copytree(norland, tmp_path / "raw")
     settings = Deployment(raw, tmp_path / "out", ("cold",))
     monkeypatch.setenv("GASMARKET_RAW_DIR", str(raw))
     (request,) = scheduled(settings, instance, 3)
