@@ -152,7 +152,7 @@ def _gas_traded(market: Market, outcome: Outcome) -> np.ndarray:
     """Return periods by hubs: the gas that links, sources and stores bring, and that consumers trade."""
     carried = market.destinations.sum(outcome.link_flow)
     supplied = market.entries.by_hub.sum(outcome.injection) + market.stores.sum(outcome.withdrawn)
-    return np.asarray(carried + supplied + market.exits.by_hub.sum(np.abs(outcome.offtake)))
+    return carried + supplied + market.exits.by_hub.sum(np.abs(outcome.offtake))
 
 
 def polish(program: Program, solution: Solution, unit: float) -> Iterator[Solution]:

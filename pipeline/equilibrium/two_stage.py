@@ -106,16 +106,10 @@ class JointProgram:
             field.name: np.concatenate([getattr(part.curves, field.name) for part in parts])
             for field in fields(parts[0].curves)
         }
-        return replace(
-            parts[0],
-            columns=np.concatenate(
-                [own[part.columns] for own, part in zip(self._columns, parts, strict=True)]
-            ),
-            curves=replace(parts[0].curves, **parameters),
-            weight=np.concatenate(
-                [scale * part.weight for scale, part in zip(self._scales, parts, strict=True)]
-            ),
-        )
+        columns = np.concatenate([own[part.columns] for own, part in zip(self._columns, parts, strict=True)])
+        weight = np.concatenate([own * part.weight for own, part in zip(self._scales, parts, strict=True)])
+        curves = replace(parts[0].curves, **parameters)
+        return replace(parts[0], columns=columns, curves=curves, weight=weight)
 
     def state(self, state: int, joint: Solution) -> tuple[Program, Solution]:
         """Return a state's program with the investment held fixed, and the solution of that program."""

@@ -57,11 +57,6 @@ def window_plan(horizon: int, settings: SolveSettings) -> Plan:
     ]
 
 
-def plan_windows(horizon: int, window: int | None, step: int | None) -> Plan:  # TRANSITION: window_plan
-    """Return the windows of a window and a step that are given apart."""
-    return window_plan(horizon, SolveSettings().overridden(window=window, step=step))
-
-
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What happened in some periods, in economic terms: the arrays behind the result tables.
@@ -170,24 +165,22 @@ class SolutionReader:
             offered = program.offered(program.margins(solution))
             is_noise = np.abs(offered - solution.x[columns]) <= 10 * NOISE * np.maximum(offered, 1)
             self._x[columns] = np.where(is_noise, offered, self._x[columns])
-        self._shared_values, self._values = program.columns.spread(self._x)
+        self._values = program.columns.spread(self._x)
         shared_duals, duals = program.rows.spread(solution.duals)
-        self._shared_duals = without_noise(shared_duals)
-        self._duals = without_noise(duals / weight[window.span, None])
+        self._duals = without_noise(shared_duals), without_noise(duals / weight[window.span, None])
 
     def value(self, name: str) -> np.ndarray:
         """Return the values of a family of variables, each set to any bound that it all but touches."""
-        block = self.program.columns.blocks[name]
-        return self._values[:, block.span] if block.periodic else self._shared_values[block.span]
+        return self.program.columns.blocks[name].within(*self._values)
 
     def values_of(self, ids: np.ndarray) -> np.ndarray:
         """Return the values of periodic variables, which may belong to several families."""
-        return self._values[:, ids]
+        _, periodic = self._values
+        return periodic[:, ids]
 
     def dual(self, name: str) -> np.ndarray:
         """Return the duals of a family of constraints. Periodic ones are divided by their period's weight."""
-        block = self.program.rows.blocks[name]
-        return self._duals[:, block.span] if block.periodic else self._shared_duals[block.span]
+        return self.program.rows.blocks[name].within(*self._duals)
 
     def slack(self, name: str) -> np.ndarray:
         """Return how far each constraint of a family stands above its lower bound."""

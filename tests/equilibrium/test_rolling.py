@@ -4,6 +4,7 @@ import pytest
 
 from pipeline import InputError, SolveError, solve, verify
 from pipeline.equilibrium.engine import Engine
+from pipeline.market.solve_settings import SolveSettings
 from tests.known import assert_matches, known_market, market, row, series
 from tests.random_markets import random_market
 
@@ -110,8 +111,8 @@ def test_a_contract_balance_carries_across_windows(window, step, terms, cost, my
 def test_an_engine_gives_the_same_bits_whatever_it_solved_before():
     first = random_market(7, periods=6)
     second = first.with_values("sources", "cost_usd_mmbtu", first.sources["cost_usd_mmbtu"] * 1.7)
-    engine = Engine()
-    engine.solve(first, 3, 1)
+    engine = Engine(SolveSettings(window=3, step=1))
+    engine.solve(first)
     pd.testing.assert_frame_equal(
-        engine.solve(second, 3, 1).prices, solve(second, window=3, step=1).prices, check_exact=True
+        engine.solve(second).prices, solve(second, window=3, step=1).prices, check_exact=True
     )

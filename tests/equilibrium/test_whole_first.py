@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.equilibrium.engine import Engine
+from pipeline.market.solve_settings import SolveSettings
 from tests.known import market, row
 
 
@@ -19,19 +20,21 @@ def ramped(demand, ramp):
 
 def test_a_peak_that_the_windows_see_too_late_is_rolled():
     one = ramped([5] * 7 + [20], ramp=0.05)
-    quick, whole = Engine().solve(one, 2, whole_first=True), Engine().solve(one)
+    rolling = Engine(SolveSettings(window=2))
+    quick, whole = rolling.solve(one, whole_first=True), Engine(SolveSettings()).solve(one)
     assert len(quick.windows) == 8
-    assert quick.outcome.produced == pytest.approx(Engine().solve(one, 2).outcome.produced)
+    assert quick.outcome.produced == pytest.approx(rolling.solve(one).outcome.produced)
     assert quick.outcome.produced != pytest.approx(whole.outcome.produced)
 
 
 def test_prices_and_output_are_those_of_rolling_whether_or_not_the_whole_solve_is_kept():
-    engine, kept_whole = Engine(), []
+    kept_whole = []
     for seed in range(30):
         rng = np.random.default_rng(seed)
         one = ramped(rng.uniform(4, 16, 12), ramp=rng.uniform(0.05, 0.4))
         window, step = int(rng.integers(3, 9)), int(rng.integers(1, 4))
-        quick, rolled = engine.solve(one, window, step, whole_first=True), engine.solve(one, window, step)
+        engine = Engine(SolveSettings(window=window, step=step))
+        quick, rolled = engine.solve(one, whole_first=True), engine.solve(one)
         assert quick.outcome.price == pytest.approx(rolled.outcome.price, abs=1e-6), seed
         assert quick.outcome.produced == pytest.approx(rolled.outcome.produced, abs=1e-6), seed
         kept_whole.append(len(quick.windows) == 1)

@@ -26,6 +26,7 @@ from pipeline.io.read import read_table
 from pipeline.market.calendar import DAYS_PER_YEAR
 from pipeline.market.demand import wanted
 from pipeline.market.model import Market, make_market
+from pipeline.market.rows import typed_frame
 from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note
@@ -189,7 +190,7 @@ def _markup_at_target(market: Market, outcome: Outcome, target: Target) -> np.nd
     owns = owner[:, None] == np.arange(len(names))
     produced = (outcome.produced[target.periods] @ owns)[:, owner]
     fitted = (target.quantities.supply @ owns)[:, owner]
-    return np.asarray(outcome.markup[target.periods] * fitted / np.where(produced > 0, produced, np.inf))
+    return outcome.markup[target.periods] * fitted / np.where(produced > 0, produced, np.inf)
 
 
 def _labelled(arrays: Observations, market: Market) -> dict[str, pd.DataFrame]:
@@ -249,7 +250,7 @@ def element_names(market: Market) -> dict[str, tuple[str, ...]]:
 def read_observed(observed: pd.DataFrame | str | Path, market: Market, notes: list[Note]) -> Observations:
     """Read and check a table or a file of observations. A row with a period overrides one without."""
     if isinstance(observed, pd.DataFrame):
-        where, table = "The observations", _typed(observed)
+        where, table = "The observations", typed_frame(observed, OBSERVED)
     else:
         where, table = str(observed), read_table(Path(observed), OBSERVED, notes)
     if validate(table, OBSERVED, where).empty:
@@ -278,22 +279,6 @@ def read_observed(observed: pd.DataFrame | str | Path, market: Market, notes: li
     if problems:
         raise InputError(listing(f"{where} cannot be used:", problems))
     return values
-
-
-def _typed(frame: pd.DataFrame) -> pd.DataFrame:
-    """Give a caller's frame the schema's columns and types."""
-    if unknown := [str(column) for column in frame.columns if column not in OBSERVED.names]:
-        raise InputError(
-            f"The observations have a column '{unknown[0]}'. {suggest(unknown[0], OBSERVED.names)}"
-        )
-    table = frame.reset_index(drop=True).reindex(columns=OBSERVED.names)
-    try:
-        period = pd.to_datetime(table["period"].astype("str"), format="ISO8601").astype("datetime64[s]")
-        return table.astype({"kind": "str", "name": "str", "value": "float64"}).assign(period=period)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The observations hold a value of the wrong type: {str(error).splitlines()[0]}"
-        ) from None
 
 
 def fit_quantities(market: Market, observed: Observations, typed: Outcome, periods: np.ndarray) -> Quantities:

@@ -208,4 +208,4 @@ def null_if_unlimited(capacity: np.ndarray) -> np.ndarray:
 
 def in_dollars(market: Market, rate: np.ndarray) -> np.ndarray:
     """Return each period's US$, from periods by rows in US$/MMBtu x million m³/day."""
-    return np.asarray(rate * market.calendar.days[:, None] * MMBTU_PER_MCM + 0.0)  # the sum turns -0.0 into 0
+    return rate * market.calendar.days[:, None] * MMBTU_PER_MCM + 0.0  # the sum turns -0.0 into 0

@@ -145,7 +145,7 @@ def _least_bought(
     at_cap = curves.quantity(price)
     for row in np.flatnonzero(piecewise):
         at_cap[:, row] = np.interp(price[:, row], *curve_points(elastic.text["curve"][row]))
-    return np.asarray(np.maximum(np.maximum(elastic["floor_mcmd"], 0), np.where(capped, at_cap, 0)))
+    return np.maximum(np.maximum(elastic["floor_mcmd"], 0), np.where(capped, at_cap, 0))
 
 
 def _smooth_segments(
@@ -221,7 +221,7 @@ class Consumers(Component):
             lower=segments.lower,
             upper=segments.upper,
         )
-        builder.set_utility("demand", segments.curves)
+        builder.demand_curves = "demand", segments.curves
         self._count_as_consumption(builder, demand, buyer, balance, 1)
 
         curtailable = self._curtailable
@@ -293,12 +293,12 @@ class Consumers(Component):
         """Return periods by accesses: the hub's price, plus the exit's tariff and congestion rent."""
         exits = self.market.exits
         rents = exits.at_point(self.model.network.point_charges(outcome))
-        return np.asarray(outcome.price[:, exits.hub] + exits.tariff[span] + rents)
+        return outcome.price[:, exits.hub] + exits.tariff[span] + rents
 
     def delivered_prices(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
         """Return periods by consumers: the price at each one's cheapest access, with its surcharge."""
         cheapest = self.market.exits.best(np.minimum, self.exit_prices(outcome, span))
-        return np.asarray(cheapest + self.market.surcharge[span])
+        return cheapest + self.market.surcharge[span]
 
     def tables(self) -> Tabulators:
         """Return the `demand` table, and the consumers' rows of `access`."""
@@ -373,13 +373,9 @@ class Consumers(Component):
 
     def _responds_to_price(self, perceived: np.ndarray, span: slice) -> np.ndarray:
         """Return whether each consumer would take more at a slightly lower price."""
-        first_elastic = len(self.market.inelastic)
-        price = perceived[:, first_elastic:]
-        responds = np.zeros(perceived.shape, bool)
-        responds[:, first_elastic:] = wanted(self.market, price * (1 - 1e-4), span) > wanted(
-            self.market, price, span
-        )
-        return responds
+        price = perceived[:, len(self.market.inelastic) :]
+        responds = wanted(self.market, price * (1 - 1e-4), span) > wanted(self.market, price, span)
+        return np.pad(responds, ((0, 0), (len(self.market.inelastic), 0)))
 
 
 def _consumer_surplus(segments: DemandSegments, delivered: np.ndarray, shortage: np.ndarray) -> np.ndarray:
@@ -393,7 +389,7 @@ def _consumer_surplus(segments: DemandSegments, delivered: np.ndarray, shortage:
     def area_up_to(price: np.ndarray) -> np.ndarray:
         before_start = np.where(start > 0, segments.upper, 0) * np.minimum(price, start)
         after_end = segments.lower * np.maximum(price - end, 0)
-        return np.asarray(before_start + segments.curves.integral(np.clip(price, start, end)) + after_end)
+        return before_start + segments.curves.integral(np.clip(price, start, end)) + after_end
 
     ceiling = np.full(delivered.shape, REFERENCE_PRICE)
     np.maximum.at(ceiling.T, consumer, np.where(np.isfinite(end), end, 0).T)
@@ -404,4 +400,4 @@ def _consumer_surplus(segments: DemandSegments, delivered: np.ndarray, shortage:
     from_selling = area_up_to(np.zeros(start.shape)) - area_up_to(delivered[:, consumer])
     on_segments = segments.consumer.sum(np.where(segments.sells, from_selling, from_buying))
     on_fixed = (segments.fixed - segments.stock) * (ceiling - paid) - segments.stock * delivered
-    return np.asarray(on_segments + on_fixed)
+    return on_segments + on_fixed

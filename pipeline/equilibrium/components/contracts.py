@@ -64,7 +64,7 @@ class Contracts(Component):
         """Return periods by contracts: the million m³ of this output, from period `first` on, under each."""
         market, span = self.market, slice(first, first + len(produced))
         covered = (produced @ market.contract_sources.T) * market.contract_spans[span]
-        return np.asarray(covered * market.calendar.days[span, None])
+        return covered * market.calendar.days[span, None]
 
     def initial_state(self) -> State:
         """Return the gas taken before the first period, which is none."""

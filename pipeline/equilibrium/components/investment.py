@@ -76,30 +76,19 @@ class Investment(Component):
     def _daily_cost(self, table: str) -> np.ndarray:
         """Return periods by rows: what one unit of added capacity costs each day, or zero."""
         expansion = _EXPANSIONS[table]
-        return np.asarray(
-            np.nan_to_num(self.market.table(table)[expansion.cost_column]) / expansion.days_paid_for
-        )
+        return np.nan_to_num(self.market.table(table)[expansion.cost_column]) / expansion.days_paid_for
 
     def _added(self, table: str) -> np.ndarray:
         """Return the capacity added to each row of a table."""
-        return (
-            np.zeros(len(self.market.table(table))) if self.model.added is None else self.model.added[table]
-        )
+        added = self.model.added
+        return np.zeros(len(self.market.table(table))) if added is None else added[table]
 
     def add_to(self, builder: ModelBuilder) -> None:
         """Add a variable for each element that can expand, and let it raise the element's limits."""
         if not self.model.chooses_capacity:
             return
-        self.limits = [
-            _growing_limit(
-                builder,
-                capacity,
-                _growing_rows(self.market, capacity.table),
-                len(self.market.table(capacity.table)),
-            )
-            for component in self.model.expandable
-            for capacity in component.capacities()
-        ]
+        capacities = [capacity for part in self.model.expandable for capacity in part.capacities()]
+        self.limits = [_growing_limit(builder, self.market, capacity) for capacity in capacities]
         for name, expansion in _EXPANSIONS.items():
             table, rows = self.market.table(name), expandable_rows(self.market, name)
             added = builder.add_variables(
@@ -148,17 +137,13 @@ class Investment(Component):
         return TableRows(labels, {column: np.array([cells]) for column, cells in numbers.items()})
 
 
-def _growing_rows(market: Market, table: str) -> np.ndarray:
-    """Return the rows of a table that can expand, or that a project can enlarge."""
-    return np.union1d(expandable_rows(market, table), projects_on(market, table)[1])
-
-
-def _growing_limit(builder: ModelBuilder, capacity: Capacity, rows: np.ndarray, count: int) -> GrowingLimit:
-    """Make sure that a capacity is a constraint for these of its table's `count` rows."""
-    constraints = np.full(count, -1)
+def _growing_limit(builder: ModelBuilder, market: Market, capacity: Capacity) -> GrowingLimit:
+    """Make sure that a capacity is a constraint for the rows that can expand, or that a project enlarges."""
+    rows = np.union1d(expandable_rows(market, capacity.table), projects_on(market, capacity.table)[1])
+    constraints = np.full(len(market.table(capacity.table)), -1)
     if len(rows):
         constraints[rows] = _limit_constraints(builder, capacity, rows)
-    return GrowingLimit(capacity.table, constraints, np.broadcast_to(capacity.growth, count))
+    return GrowingLimit(capacity.table, constraints, np.broadcast_to(capacity.growth, len(constraints)))
 
 
 def _limit_constraints(builder: ModelBuilder, capacity: Capacity, rows: np.ndarray) -> np.ndarray:
@@ -215,7 +200,7 @@ class Projects(Component):
         calendar, dates = self.market.calendar, self.market.projects.text
         first = calendar.positions(np.array(dates["start"], dtype="datetime64[D]"))
         last = calendar.positions(np.array(dates["end"], dtype="datetime64[D]"))
-        return np.asarray((self._ordered_in >= np.maximum(first, 0)) & (self._ordered_in <= last))
+        return (self._ordered_in >= np.maximum(first, 0)) & (self._ordered_in <= last)
 
     @cached_property
     def _annuity(self) -> np.ndarray:
@@ -227,7 +212,7 @@ class Projects(Component):
         lead_years = self._lead / market.calendar.periods_per_year
         life_years = self._life / market.calendar.periods_per_year
         recovery = rate / (1 - (1 + rate) ** -life_years) if rate else 1 / life_years
-        return np.asarray(capital * (1 + rate) ** lead_years * recovery / _YEARLY_USD_PER_RATE)
+        return capital * (1 + rate) ** lead_years * recovery / _YEARLY_USD_PER_RATE
 
     @cached_property
     def _upkeep(self) -> np.ndarray:
@@ -267,7 +252,7 @@ class Projects(Component):
         periods = self.market.calendar.periods
         before = np.append(0, np.cumsum(self.market.weight))
         opens = np.arange(periods)[:, None]
-        return np.asarray(before[np.minimum(opens + self._life, periods)] - before[opens])
+        return before[np.minimum(opens + self._life, periods)] - before[opens]
 
     def read_opened(self, solution: SolutionReader) -> np.ndarray:
         """Return periods by projects: the capacity that opens."""
@@ -305,7 +290,7 @@ class Projects(Component):
     def _costs(self) -> np.ndarray:
         """Periods by projects: annuities and upkeep, as a price times a daily flow."""
         annuities = self._while_in_service(self._annuity * self._opened)
-        return np.asarray(annuities + self._upkeep * self._while_in_service(self._opened))
+        return annuities + self._upkeep * self._while_in_service(self._opened)
 
     def extra_costs(self, outcome: Outcome) -> Mapping[str, np.ndarray]:
         """Return the projects' costs, which the owners of their elements bear."""

@@ -148,11 +148,11 @@ class Network(Component):
             return np.zeros(least.shape)
         margin, on_arrival = self.link_margins(outcome, span)
         is_forced = (least > 0) & (outcome.link_flow <= least + NEGLIGIBLE * np.maximum(least, 1))
-        return np.asarray(positive_part(-margin, on_arrival) * is_forced)
+        return positive_part(-margin, on_arrival) * is_forced
 
     def point_charges(self, outcome: Outcome) -> np.ndarray:
         """Return periods by points: each one's own rent, and its fees to shared capacities."""
-        return np.asarray(outcome.point_rent + self.model.shared_capacities.fees(outcome, "points"))
+        return outcome.point_rent + self.model.shared_capacities.fees(outcome, "points")
 
     def describe_violation(self, family: str, place: str, amount: float, period: int) -> str:
         """Say how much gas a hub or a least flow lacks, or how much room a point lacks."""
@@ -199,24 +199,17 @@ class Network(Component):
     def accounts(self, outcome: Outcome) -> list[Account]:
         """Return what links and points collect. Tariffs are taken to cover costs, so rent is the surplus."""
         links, points = self.market.links, self.market.points
-        return [
-            _carrier_account(
-                "link",
-                links.names,
-                ["link"] * len(links),
-                outcome.link_flow,
-                links["tariff_usd_mmbtu"],
-                outcome.link_rent - self._least_flow_costs(outcome),
-            ),
-            _carrier_account(
-                "point",
-                points.names,
-                points.text["kind"],
-                outcome.point_flow,
-                points["tariff_usd_mmbtu"],
-                outcome.point_rent,
-            ),
-        ]
+        link_rent = outcome.link_rent - self._least_flow_costs(outcome)
+        accounts = []
+        for group, table, kinds, flow, rent in (
+            ("link", links, ["link"] * len(links), outcome.link_flow, link_rent),
+            ("point", points, points.text["kind"], outcome.point_flow, outcome.point_rent),
+        ):
+            names, tariffs, rents = table.names, flow * table["tariff_usd_mmbtu"], flow * rent
+            accounts.append(
+                Account(group, names, names, kinds, tariffs + rents, tariff=tariffs, surplus=rents)
+            )
+        return accounts
 
     def price_routes(self, window: Window, outcome: Outcome, t: int) -> list[Route]:
         """Return both directions of each link whose tariff, loss and rents make up its price difference."""
@@ -243,32 +236,10 @@ class Network(Component):
             is_shut = at_limit and outcome.link_flow[t, link] == 0
             if abs(unexplained) <= NEGLIGIBLE * max(price[destination], 1) and not is_shut:
                 upstream = [step._replace(amount=-step.amount) for step in downstream]
-                routes.append(
-                    Route(origin, destination, Rank.CONGESTED if at_limit else Rank.LINK, downstream)
-                )
-                routes.append(
-                    Route(destination, origin, Rank.AGAINST_CONGESTION if at_limit else Rank.LINK, upstream)
-                )
+                ahead, back = (Rank.CONGESTED, Rank.AGAINST_CONGESTION) if at_limit else (Rank.LINK,) * 2
+                routes.append(Route(origin, destination, ahead, downstream))
+                routes.append(Route(destination, origin, back, upstream))
         return routes
-
-
-def _carrier_account(
-    group: str,
-    names: Sequence[str],
-    kinds: Sequence[str],
-    flow: np.ndarray,
-    tariff: np.ndarray,
-    rent: np.ndarray,
-) -> Account:
-    return Account(
-        group,
-        names,
-        names,
-        kinds,
-        revenue=flow * tariff + flow * rent,
-        tariff=flow * tariff,
-        surplus=flow * rent,
-    )
 
 
 def access_labels(agents: Sequence[str], side: Access, accesses: np.ndarray) -> list[str]:
@@ -379,7 +350,7 @@ class SharedCapacities(Component):
         """Return periods by the rows of a table: what each pays to shared capacities on a unit of gas."""
         if not outcome.shared_rent.size:
             return 0.0
-        return np.asarray(outcome.shared_rent @ self.coefficients[table])
+        return outcome.shared_rent @ self.coefficients[table]
 
     def steps(self, outcome: Outcome, table: str, t: int, row: int, sign: int = 1) -> Iterator[Step]:
         """Yield one row's fees in the window's period `t`, as steps of a price. A row of -1 has none."""

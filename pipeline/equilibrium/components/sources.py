@@ -97,12 +97,12 @@ class Sources(Component):
         entries = self.market.entries
         may_have_excess = self._may_overproduce | (self.market.sources["min_mcmd"] > 0).any(axis=0)
         injection_has_a_cost = (entries.point[entries.first] >= 0) | self.model.market_power.strategic_sources
-        return np.asarray((entries.count > 1) | (may_have_excess & injection_has_a_cost))
+        return (entries.count > 1) | (may_have_excess & injection_has_a_cost)
 
     @cached_property
     def _first_unit_cost(self) -> np.ndarray:
         """Periods by sources: the marginal cost at zero output, with the cost of emissions."""
-        return np.asarray(self.market.cost + self.market.sources["emission_usd_mmbtu"])
+        return self.market.cost + self.market.sources["emission_usd_mmbtu"]
 
     @cached_property
     def _rising_cost(self) -> CostCurves:
@@ -120,11 +120,8 @@ class Sources(Component):
     def marginal_cost(self, produced: np.ndarray, span: slice = slice(None)) -> np.ndarray:
         """Return the cost of the last unit of this output, in US$/MMBtu."""
         if self._has_curved_cost.any():
-            return np.asarray(self._first_unit_cost[span] + self._rising_cost[span].marginal(produced))
-        return np.asarray(self._first_unit_cost[span] + self.market.cost_slope[span] * produced)
-
-    def _total_cost(self, produced: np.ndarray) -> np.ndarray:
-        return np.asarray(self._first_unit_cost * produced + self._rising_cost.total(produced))
+            return self._first_unit_cost[span] + self._rising_cost[span].marginal(produced)
+        return self._first_unit_cost[span] + self.market.cost_slope[span] * produced
 
     def add_to(self, builder: ModelBuilder) -> None:
         """Add each source's output, its injection at each access, and its ramp."""
@@ -141,7 +138,7 @@ class Sources(Component):
             upper=np.minimum(self.capacity, self._rising_cost.capacity * (1 - LEAST_SPARE)),
         )
         if self._has_curved_cost.any():
-            builder.set_cost_curves("produced", self._rising_cost)
+            builder.cost_curves = "produced", self._rising_cost
         self._add_injection(builder, produced, separate)
         self.model.shared_capacities.count(builder, "sources", np.arange(len(sources)), produced)
 
@@ -226,18 +223,15 @@ class Sources(Component):
         span = window.span
         at_accesses = self.netback(outcome, span) - outcome.access_markup
         earned = np.maximum(self.market.entries.best(np.maximum, at_accesses), 0)
-        margin = (
-            earned
-            - self.marginal_cost(outcome.produced, span)
-            - _total(self._output_charges(window, outcome))
-        )
+        charges = _total(self._output_charges(window, outcome))
+        margin = earned - self.marginal_cost(outcome.produced, span) - charges
         outcome.capacity_rent[:] = capacity_rent(margin, earned, outcome.produced, self.capacity[span])
 
     def netback(self, outcome: Outcome, span: slice = slice(None)) -> np.ndarray:
         """Return periods by accesses: the hub's price, less the entry's tariff and congestion rent."""
         entries = self.market.entries
         rents = entries.at_point(self.model.network.point_charges(outcome))
-        return np.asarray(outcome.price[:, entries.hub] - entries.tariff[span] - rents)
+        return outcome.price[:, entries.hub] - entries.tariff[span] - rents
 
     def output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
         """Return what the ramps into and out of each period add to the cost of output in it."""
@@ -282,22 +276,12 @@ class Sources(Component):
         """Return each producer's revenue at its netback, and its cost of production."""
         revenue = self.market.entries.by_agent.sum(self.netback(outcome) * outcome.injection)
         revenue = revenue - self.model.shared_capacities.fees(outcome, "sources") * outcome.produced
-        cost = self._total_cost(outcome.produced)
+        cost = self._first_unit_cost * outcome.produced + self._rising_cost.total(outcome.produced)
         details = {"emission_usd": self.market.sources["emission_usd_mmbtu"] * outcome.produced}
-        labels = self._owner_labels
-        names = self.market.sources.names
-        return [
-            Account(
-                "producer",
-                names,
-                labels["owner"],
-                labels["kind"],
-                revenue,
-                cost,
-                surplus=revenue - cost,
-                details=details,
-            )
-        ]
+        names, labels = self.market.sources.names, self._owner_labels
+        owners, kinds = labels["owner"], labels["kind"]
+        surplus = revenue - cost
+        return [Account("producer", names, owners, kinds, revenue, cost, surplus=surplus, details=details)]
 
     def price_setters(self, window: Window, outcome: Outcome) -> PriceSetters:
         """Return each access of each source, ranked by how freely the source can move."""
@@ -344,10 +328,8 @@ class Sources(Component):
         """Name the limit that keeps a source's marginal cost apart from its netback."""
         if outcome.capacity_rent[t, source]:
             return "capacity"
-        if (
-            outcome.produced[t, source]
-            <= self.market.sources["min_mcmd"][window.first + t, source] + NEGLIGIBLE
-        ):
+        least = self.market.sources["min_mcmd"][window.first + t, source]
+        if outcome.produced[t, source] <= least + NEGLIGIBLE:
             return "minimum"
         return "contract"  # a rolling window must leave output within reach of a contract's terms
 

@@ -52,7 +52,7 @@ class Storage(Component):
     @cached_property
     def volume(self) -> np.ndarray:
         """Periods by stores, with any capacity added."""
-        return np.asarray(self.market.storage["volume_mcm"] + self.model.added_to("storage"))
+        return self.market.storage["volume_mcm"] + self.model.added_to("storage")
 
     @cached_property
     def injection_limit(self) -> np.ndarray:
@@ -66,7 +66,7 @@ class Storage(Component):
 
     def _rate(self, column: str) -> np.ndarray:
         storage = self.market.storage
-        return np.asarray(storage[column] + storage["expand_rate"] * self.model.added_to("storage"))
+        return storage[column] + storage["expand_rate"] * self.model.added_to("storage")
 
     @cached_property
     def _cyclic(self) -> np.ndarray:
@@ -196,9 +196,8 @@ class Storage(Component):
         target = np.where(np.isnan(target), np.where(np.isnan(value) & ~guided, on_straight_line, 0), target)
 
         greatest_gain = days[:, None] * (1 - storage["loss"]) * self.injection_limit
-        fullest = highest_path(window.before["level"], greatest_gain[window.span], self.volume[window.span])[
-            -1
-        ]
+        path = highest_path(window.before["level"], greatest_gain[window.span], self.volume[window.span])
+        fullest = path[-1]
         # There must be time to inject up to each later least level, and to withdraw down to each volume.
         later = slice(window.stop, None)
         can_inject = np.cumsum(greatest_gain[later], axis=0)

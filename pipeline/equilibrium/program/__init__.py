@@ -11,7 +11,7 @@ A hub row's dual is then its price times the period's weight, and a demand
 column's reduced cost is its perceived price (4.7) times the weight.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -40,6 +40,10 @@ class Block:
         """The block's place within one period, or among the shared members."""
         return slice(self.start, self.start + len(self.labels))
 
+    def within(self, shared: np.ndarray, periodic: np.ndarray) -> np.ndarray:
+        """Return a view of the block's part of an axis, given the shared members and the periodic ones."""
+        return (periodic if self.periodic else shared)[..., self.span]
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -63,15 +67,12 @@ class Axis:
 
     def take(self, values: np.ndarray, name: str) -> np.ndarray:
         """Return one block's part of a program's vector, as periods by labels if the block is periodic."""
-        shared, periodic = self.spread(values)
-        block = self.blocks[name]
-        return periodic[:, block.span] if block.periodic else shared[block.span]
+        return self.blocks[name].within(*self.spread(values))
 
     def put(self, values: np.ndarray, name: str, part: np.ndarray | float) -> np.ndarray:
         """Return a copy of a program's vector in which one block's part is replaced."""
         shared, periodic = self.spread(values)
-        block = self.blocks[name]
-        (periodic if block.periodic else shared)[..., block.span] = part
+        self.blocks[name].within(shared, periodic)[:] = part
         return self.gather(shared, periodic)
 
     @cached_property
@@ -82,28 +83,23 @@ class Axis:
     @cached_property
     def block(self) -> np.ndarray:
         """The name of each member's block."""
-        return self._named(lambda name, block: [name] * len(block.labels))
+        return self._by_block({name: name for name in self.blocks}, object)
 
     @cached_property
     def label(self) -> np.ndarray:
         """Each member's element. Block, label and period together are unique."""
-        return self._named(lambda _, block: block.labels)
+        return self._by_block({name: list(block.labels) for name, block in self.blocks.items()}, object)
 
-    def _named(self, names_of: Callable[[str, Block], Sequence[str]]) -> np.ndarray:
-        shared = np.empty(self.shared, object)
-        periodic = np.empty(self.width, object)
-        for name, block in self.blocks.items():
-            (periodic if block.periodic else shared)[block.span] = list(names_of(name, block))
+    def _by_block(self, cells: Mapping[str, object], dtype: type) -> np.ndarray:
+        """Return a vector that has these cells in every period of their blocks, and zero in other blocks."""
+        shared, periodic = np.zeros(self.shared, dtype), np.zeros(self.width, dtype)
+        for name, own in cells.items():
+            self.blocks[name].within(shared, periodic)[:] = own
         return self.gather(shared, np.tile(periodic, self.periods))
 
     def among(self, *names: str) -> np.ndarray:
         """Return whether each member is in any of these blocks."""
-        shared = np.zeros(self.shared, bool)
-        periodic = np.zeros(self.width, bool)
-        for name in names:
-            block = self.blocks[name]
-            (periodic if block.periodic else shared)[block.span] = True
-        return self.gather(shared, np.tile(periodic, self.periods))
+        return self._by_block(dict.fromkeys(names, True), bool)
 
     def subset(self, which: np.ndarray) -> "Axis":
         """Return the axis with only these members."""
@@ -166,15 +162,15 @@ class Program:
 
     def reduced_costs(self, solution: Solution) -> np.ndarray:
         """Return each column's marginal cost less what the duals pay for it, leaving out G and U."""
-        return np.asarray(self.cost + self.quad * solution.x - solution.duals @ self.matrix)
+        return self.cost + self.quad * solution.x - solution.duals @ self.matrix
 
     def perceived(self, solution: Solution) -> np.ndarray:
         """Return the price that each demand column faces (4.7)."""
-        return np.asarray(self.reduced_costs(solution)[self.demand.columns] / self.demand.weight)
+        return self.reduced_costs(solution)[self.demand.columns] / self.demand.weight
 
     def margins(self, solution: Solution) -> np.ndarray:
         """Return what each supply column earns beyond the part of its marginal cost that is not curved."""
-        return np.asarray(-self.reduced_costs(solution)[self.supply.columns] / self.supply.weight)
+        return -self.reduced_costs(solution)[self.supply.columns] / self.supply.weight
 
     def wanted(self, prices: np.ndarray) -> np.ndarray:
         """Return each demand column's best value at these prices."""

@@ -4,7 +4,7 @@ A component writes one period's structure, with values for every period of the h
 that as dense arrays, from which each window's program is cut without a loop over periods.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,7 +85,8 @@ class ModelBuilder:
         self.coefficients: list[Coefficients] = []
         self.columns = Numbering()
         self.rows = Numbering()
-        self.utility: tuple[str, DemandCurves] | None = None
+        # A family of variables, with its curves as periods by labels. Costs count wherever they are curved.
+        self.demand_curves: tuple[str, DemandCurves] | None = None
         self.cost_curves: tuple[str, CostCurves] | None = None
 
     def add_variables(
@@ -134,14 +135,6 @@ class ModelBuilder:
         """
         if len(rows):
             self.coefficients.append(Coefficients(rows, columns, values, lag))
-
-    def set_utility(self, name: str, curves: DemandCurves) -> None:
-        """Make a family of variables follow demand curves, which are given as periods by labels."""
-        self.utility = name, curves
-
-    def set_cost_curves(self, name: str, curves: CostCurves) -> None:
-        """Add these marginal costs, as periods by labels, to a family's wherever they are curved."""
-        self.cost_curves = name, curves
 
 
 def chosen_labels(names: Sequence[str], which: np.ndarray) -> list[str]:
@@ -202,7 +195,7 @@ class _AxisValues:
 
     def __init__(
         self,
-        families: Iterable[tuple[str, Variables | Constraints]],
+        families: Mapping[str, Variables | Constraints],
         numbering: Numbering,
         fields: tuple[str, ...],
         periods: int,
@@ -211,13 +204,11 @@ class _AxisValues:
         self.numbering = numbering
         self._shared = np.empty((len(fields), numbering.shared))
         self._periodic = np.empty((len(fields), periods, numbering.width))
-        for name, family in families:
+        for name, family in families.items():
             self.blocks[name] = block = family.block
             if block.labels:
-                for field, target in zip(
-                    fields, self._periodic if block.periodic else self._shared, strict=True
-                ):
-                    target[..., block.span] = getattr(family, field)
+                for field, values in zip(fields, block.within(self._shared, self._periodic), strict=True):
+                    values[:] = getattr(family, field)
         bounds = self._periodic[-2:]
         np.copyto(bounds, np.copysign(np.inf, bounds), where=np.abs(bounds) > _NO_LIMIT)
 
@@ -228,11 +219,8 @@ class _AxisValues:
 
     def family(self, values: np.ndarray, name: str, periods: int) -> np.ndarray:
         """Return a view of one family within what `cut` gave."""
-        block = self.blocks[name]
-        if not block.periodic:
-            return values[:, block.span]
         by_period = values[:, self.numbering.shared :].reshape(len(values), periods, self.numbering.width)
-        return by_period[:, :, block.span]
+        return self.blocks[name].within(values, by_period)
 
     def axis(self, periods: int, present: np.ndarray | slice = slice(None)) -> Axis:
         """Return the axis of a window of this length."""
@@ -245,11 +233,9 @@ class Template:
     def __init__(self, builder: ModelBuilder, patterns: Patterns) -> None:
         self.builder = builder
         self.columns = _AxisValues(
-            builder.variables.items(), builder.columns, VariableValues._fields, builder.periods
+            builder.variables, builder.columns, VariableValues._fields, builder.periods
         )
-        self.rows = _AxisValues(
-            builder.constraints.items(), builder.rows, ConstraintValues._fields, builder.periods
-        )
+        self.rows = _AxisValues(builder.constraints, builder.rows, ConstraintValues._fields, builder.periods)
         self._places, self._values = _entries(builder)
         sizes = (builder.columns.shared, builder.columns.width, builder.rows.shared, builder.rows.width)
         self._structure = (self._places.tobytes(), sizes)
@@ -333,8 +319,8 @@ class WindowDraft:
     def _demand(self, weight: np.ndarray, typical_price: float) -> Demand:
         """Return the demand columns that have room to move, with their curves."""
         builder = self._template.builder
-        assert builder.utility is not None
-        name, curves = builder.utility
+        assert builder.demand_curves is not None
+        name, curves = builder.demand_curves
         values = self.variables(name)
         period, segment = np.nonzero(values.lower < values.upper)
         columns = builder.columns.position(builder.variables[name].ids[segment], period)

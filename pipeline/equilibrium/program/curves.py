@@ -54,12 +54,12 @@ class DemandCurves:
     @cached_property
     def curved(self) -> np.ndarray:
         """Whether each curve is other than a straight line."""
-        return np.asarray((self.kappa1 * self.kappa2 > 0) | self.has_pole)
+        return (self.kappa1 * self.kappa2 > 0) | self.has_pole
 
     @cached_property
     def has_pole(self) -> np.ndarray:
         """Whether demand grows without limit as the price falls to zero."""
-        return np.asarray(self.scale * self.power > 0)
+        return self.scale * self.power > 0
 
     def _terms(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the exponential term, the power term, and the price at which the power term was taken."""
@@ -70,17 +70,17 @@ class DemandCurves:
     def quantity(self, p: np.ndarray) -> np.ndarray:
         """Return D(p)."""
         decay, pole, _ = self._terms(p)
-        return np.asarray(self.a - self.b * p + decay + pole)
+        return self.a - self.b * p + decay + pole
 
     def slope(self, p: np.ndarray) -> np.ndarray:
         """Return -D'(p), which is positive."""
         decay, pole, positive = self._terms(p)
-        return np.asarray(self.b + self.kappa2 * decay + self.power * pole / positive)
+        return self.b + self.kappa2 * decay + self.power * pole / positive
 
     def bend(self, p: np.ndarray) -> np.ndarray:
         """Return D''(p)."""
         decay, pole, positive = self._terms(p)
-        return np.asarray(self.kappa2**2 * decay + self.power * (self.power + 1) * pole / positive**2)
+        return self.kappa2**2 * decay + self.power * (self.power + 1) * pole / positive**2
 
     def integral(self, p: np.ndarray) -> np.ndarray:
         """Return an antiderivative of D. The paper's utility (3.7) is p D(p) less this."""
@@ -90,7 +90,7 @@ class DemandCurves:
             of_pole = np.where(
                 self.power == 1, self.scale * np.log(positive), pole * positive / (1 - self.power)
             )
-        return np.asarray(self.a * p - self.b * p**2 / 2 + of_decay + of_pole)
+        return self.a * p - self.b * p**2 / 2 + of_decay + of_pole
 
     def price(self, q: np.ndarray) -> np.ndarray:
         """Return the price at which a curve that is not flat gives q, or infinity if it never falls to q."""
@@ -139,27 +139,25 @@ class CostCurves:
     @property
     def curved(self) -> np.ndarray:
         """Whether each curve is other than a straight line."""
-        return np.asarray(((self.slope > 0) & (self.exponent != 1)) | (self.scarcity > 0))
+        return ((self.slope > 0) & (self.exponent != 1)) | (self.scarcity > 0)
 
     def _spare(self, q: np.ndarray) -> np.ndarray:
-        return np.asarray(np.maximum(1 - q / self.capacity, LEAST_SPARE / 10))
+        return np.maximum(1 - q / self.capacity, LEAST_SPARE / 10)
 
     def marginal(self, q: np.ndarray) -> np.ndarray:
         """Return g(q)."""
-        return np.asarray(
-            self.slope * np.maximum(q, 0) ** self.exponent - self.scarcity * np.log(self._spare(q))
-        )
+        return self.slope * np.maximum(q, 0) ** self.exponent - self.scarcity * np.log(self._spare(q))
 
     def steepness(self, q: np.ndarray) -> np.ndarray:
         """Return g'(q)."""
         of_power = self.slope * self.exponent * np.maximum(q, _SMALLEST_OUTPUT) ** (self.exponent - 1)
-        return np.asarray(of_power + self.scarcity / (self.capacity * self._spare(q)))
+        return of_power + self.scarcity / (self.capacity * self._spare(q))
 
     def total(self, q: np.ndarray) -> np.ndarray:
         """Return the area under g from zero to q."""
         of_power = self.slope * np.maximum(q, 0) ** (self.exponent + 1) / (self.exponent + 1)
         spare, capacity = self._spare(q), np.where(self.scarcity > 0, self.capacity, 0)
-        return np.asarray(of_power + self.scarcity * capacity * (spare * np.log(spare) + 1 - spare))
+        return of_power + self.scarcity * capacity * (spare * np.log(spare) + 1 - spare)
 
     def output(self, margin: np.ndarray) -> np.ndarray:
         """Return the q at which g(q) is `margin`, or zero if that is not above zero. No curve may be flat."""
@@ -174,7 +172,7 @@ class CostCurves:
 
     def _output_at_scarcity(self, term: np.ndarray) -> np.ndarray:
         """Return the q at which Golombek's term alone has this value."""
-        return np.asarray(-self.capacity * np.expm1(-term / self.scarcity))
+        return -self.capacity * np.expm1(-term / self.scarcity)
 
     def _output_with_both_terms(self, margin: np.ndarray) -> np.ndarray:
         """Bisect on the logarithm of Golombek's share of the margin, which may be very small."""

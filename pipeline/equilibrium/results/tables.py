@@ -116,7 +116,7 @@ def _price_moves(market: Market, solved: SolvedWindow, periods: int, exact: bool
     first, rows = solved.window.first, solved.program.rows
     wanted = rows.among("hub") & (rows.period < periods)
     moves = dual_ranges(solved.program, solved.solution, wanted, exact)[:, wanted]
-    return np.asarray(moves.reshape(2, periods, -1) / market.weight[first : first + periods, None])
+    return moves.reshape(2, periods, -1) / market.weight[first : first + periods, None]
 
 
 def non_unique_notes(market: Market, ranges: TableRows) -> list[Note]:

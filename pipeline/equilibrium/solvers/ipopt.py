@@ -121,14 +121,13 @@ class Ipopt:
     """The back end `ipopt`."""
 
     def __init__(self, time_limit: float | None = None) -> None:
-        import cyipopt
-
-        self._problem_type = cyipopt.Problem
         self._time_limit = time_limit
         self.build_seconds = 0.0
 
     def solve(self, program: Program) -> Solution:
         """Solve the program from a cold start."""
+        from cyipopt import Problem  # an extra, which the rest of this module does not need
+
         building_since = process_time()
         callbacks = PriceProgram(program, deadline=perf_counter() + (self._time_limit or np.inf))
         form, prices = callbacks.form, _starting_prices(program)
@@ -136,9 +135,7 @@ class Ipopt:
         upper = np.append(program.upper, np.full(len(prices), np.inf))
         row_upper = np.append(np.where(form.equal, 0, np.inf), np.zeros(len(prices)))
         row_lower = np.zeros(len(row_upper))
-        problem = self._problem_type(
-            len(lower), len(row_upper), callbacks, lower, upper, row_lower, row_upper
-        )
+        problem = Problem(len(lower), len(row_upper), callbacks, lower, upper, row_lower, row_upper)
         for name, value in _OPTIONS.items():
             problem.add_option(name, value)
         start = np.append(np.zeros(len(program.cost)), prices)

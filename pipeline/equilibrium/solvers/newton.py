@@ -165,9 +165,8 @@ def _line_search(
     for _ in range(24):
         middle = (low + high) / 2
         trial = prices.towards(found, middle)
-        surplus_lost = demand_change @ program.wanted(trial.demand) - supply_change @ program.offered(
-            trial.supply
-        )
+        taken, offered = program.wanted(trial.demand), program.offered(trial.supply)
+        surplus_lost = demand_change @ taken - supply_change @ offered
         low, high = (middle, high) if profit_gained < surplus_lost else (low, middle)
     step = max(low, _SHORTEST_STEP)
     return prices.towards(found, step), profit + step * profit_gained

@@ -96,7 +96,7 @@ class _Workspace:
 class Piqp:
     """The back end `piqp`. It keeps a workspace for each sparsity pattern that it has met lately."""
 
-    def __init__(self) -> None:
+    def __init__(self, time_limit: float | None = None) -> None:  # PIQP has no such limit
         self._workspaces: dict[tuple[int, bytes], _Workspace] = {}
 
     def solve(self, program: Program) -> Solution:

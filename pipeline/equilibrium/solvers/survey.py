@@ -41,9 +41,8 @@ def try_solver(name: str) -> SolverStatus:
             if used != name:
                 return SolverStatus(name, installed, status, f"It failed, and {used} solved in its place.")
         except GasmarketError as error:
-            return SolverStatus(
-                name, installed, status, error.limit if isinstance(error, SizeLimitError) else str(error)
-            )
+            message = error.limit if isinstance(error, SizeLimitError) else str(error)
+            return SolverStatus(name, installed, status, message)
     return SolverStatus(name, installed, "usable")
 
 

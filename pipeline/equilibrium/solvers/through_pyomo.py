@@ -9,7 +9,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf
 from subprocess import TimeoutExpired
 from time import process_time
 from typing import Any, NamedTuple
@@ -335,3 +335,21 @@ class ThroughPyomo:
                 f"{self._name} cannot take this model: {cause}\nElastic demand makes it quadratic, and "
                 "curved demand or costs nonlinear. --solver piqp takes every market."
             ) from error
+
+
+def open_highs(time_limit: float | None) -> ThroughPyomo:
+    """Return the back end `highs`."""
+    # The interior-point method is far the faster. The active-set method's regularisation leaves errors near
+    # 1e-5, which the engine polishes away. Without it that method is many times slower, so it comes last.
+    options: dict[str, object] = {"qp_iteration_limit": 500_000, "time_limit": time_limit or inf}
+    interior = {"solver": "hipo", "ipm_optimality_tolerance": 1e-10}
+    attempts = [options | interior, options, options | {"qp_regularization_value": 0}]
+    return ThroughPyomo("highs", "highs", time_limit, attempts, curved=False)
+
+
+def open_gurobi(time_limit: float | None) -> ThroughPyomo:
+    """Return the back end `gurobi`."""
+    options = {"BarConvTol": 1e-12, "OptimalityTol": 1e-9, "FeasibilityTol": 1e-9}
+    if time_limit:  # this interface ignores Pyomo's own limit
+        options["TimeLimit"] = time_limit
+    return ThroughPyomo("gurobi", "gurobi_direct", time_limit, [options], curved=False)

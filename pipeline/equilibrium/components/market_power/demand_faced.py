@@ -107,7 +107,7 @@ class DemandFaced:
 
     def _flat_slope(self, openness: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.asarray(self._typical_slope * openness / (1 - openness))
+            return self._typical_slope * openness / (1 - openness)
 
     def log_slopes(self, outcome: Outcome, span: slice) -> np.ndarray:
         """Return the logarithm of each segment's slope, at its nearest point to its consumer's price."""

@@ -67,7 +67,7 @@ class MarkupSearch:
             from_lower, from_upper = self._faced.clearances(solved.outcome, span, solved.added)
             # Until a gate is fully open again, it is measured from the limit that closed it.
             at_upper = np.where(conjecture.openness == 1, from_upper < from_lower, conjecture.at_upper)
-            clearance = np.asarray(np.where(at_upper, from_upper, from_lower))
+            clearance = np.where(at_upper, from_upper, from_lower)
             slope_error = self._faced.log_slopes(solved.outcome, span) - conjecture.log_slopes
             errors = np.hstack([gate_errors(conjecture.openness, clearance), np.abs(slope_error)])
             candidate = MarkupRound(conjecture, solved, errors.max(axis=1, initial=0))
@@ -259,7 +259,7 @@ class GateSteps:
 
 def at_an_end(openness: np.ndarray) -> np.ndarray:
     """Return whether each gate is fully open or fully closed."""
-    return np.asarray((openness == 0) | (openness == 1))
+    return (openness == 0) | (openness == 1)
 
 
 def gate_errors(openness: np.ndarray, clearance: np.ndarray) -> np.ndarray:
@@ -296,7 +296,7 @@ class SlopeSteps:
             together = self._together()
             # A step against the error would head for a point from which plain steps lead away.
             step = together if (together * error).sum() > 0 else step
-        return np.asarray(guess + step / np.maximum(np.abs(step).max(axis=1, keepdims=True, initial=0), 1))
+        return guess + step / np.maximum(np.abs(step).max(axis=1, keepdims=True, initial=0), 1)
 
     def _by_period(self, guess: np.ndarray, error: np.ndarray, ready: np.ndarray) -> np.ndarray:
         move, change = guess - self._last_guess, error - self._last_error
@@ -306,7 +306,7 @@ class SlopeSteps:
         length = np.clip(np.where(secant > 0, secant, 2 * self._length), 0.2, _LONGEST_STEP)
         self._length[ready] = np.where(np.isnan(secant), 1, length)[ready]
         self._last_guess[ready], self._last_error[ready] = guess[ready], error[ready]
-        return np.asarray((self._length * ready)[:, None] * error)
+        return (self._length * ready)[:, None] * error
 
     def _together(self) -> np.ndarray:
         guesses, errors = (np.reshape(past, (len(past), -1)) for past in (self._guesses, self._errors))
