@@ -52,7 +52,8 @@ def build_parser() -> argparse.ArgumentParser:
     for command in sorted(_commands(), key=lambda command: command.name):
         about = inspect.getdoc(command.run) or ""
         own = choices.add_parser(command.name, help=about.partition("\n")[0], description=about)
-        command.add_arguments(own)
+        for declare in command.arguments:
+            declare(own)
         own.set_defaults(command=command.run)
     return parser
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pipeline
-from assets.commands import command
+from assets.commands import argument, command, out_folder, path_argument
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED, atomic_write
 from pipeline.names import normalize_name
@@ -23,17 +23,13 @@ if TYPE_CHECKING:
     from pipeline.brazil.ingest.download.run import FileReport
 
 
-def _init_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="your raw folder; files already there are kept"
-    )
-    parser.add_argument("--sample", action="store_true", help="copy the synthetic sample's raw files too")
-
-
-@command(_init_arguments)
+@command(
+    path_argument("folder", "DIR", "your raw folder; files already there are kept"),
+    argument("--sample", "copy the synthetic sample's raw files too", action="store_true"),
+)
 def init(args: argparse.Namespace) -> int:
     """Copy the editable assumptions and scenarios into DIR, to use with `run --raw-dir DIR`."""
-    folder = args.folder.expanduser()
+    folder = args.folder
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     shipped = sorted(path.relative_to(SHIPPED) for path in SHIPPED.glob("*/**/*") if path.is_file())
@@ -70,14 +66,10 @@ def _quoted(folder: Path) -> str:
     return f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
 
 
-def _sample_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="a new or empty folder, or an earlier sample"
-    )
-    parser.add_argument("--seed", type=int, help="another seed gives other noise on the same market")
-
-
-@command(_sample_arguments)
+@command(
+    path_argument("folder", "DIR", "a new or empty folder, or an earlier sample"),
+    argument("--seed", "another seed gives other noise on the same market", type=int),
+)
 def sample(args: argparse.Namespace) -> int:
     """Write the synthetic sample into a folder.
 
@@ -93,13 +85,6 @@ def sample(args: argparse.Namespace) -> int:
     return 0
 
 
-def _download_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--raw-dir", type=Path, required=True, metavar="DIR", help="the folder to fill")
-    parser.add_argument(
-        "--sources", type=Path, metavar="FILE", help="a TOML file of addresses, in place of the shipped ones"
-    )
-
-
 def _print_download(report: "FileReport") -> None:
     print(f"{report.status:<10}  {report.path.as_posix()}", flush=True)
     if report.message:
@@ -107,7 +92,10 @@ def _print_download(report: "FileReport") -> None:
         print(f"{level}: {report.message}", file=sys.stderr)
 
 
-@command(_download_arguments)
+@command(
+    path_argument("--raw-dir", "DIR", "the folder to fill", required=True),
+    path_argument("--sources", "FILE", "a TOML file of addresses, in place of the shipped ones"),
+)
 def download(args: argparse.Namespace) -> int:
     """Fill a raw folder from the publishers' sites.
 
@@ -123,45 +111,31 @@ def download(args: argparse.Namespace) -> int:
     return int(len(failed) == len(reports) or any(report.required for report in failed))
 
 
-def _snapshot_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--raw-dir", type=Path, required=True, metavar="DIR", help="the publishers' files")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the market folder to write")
-
-
-@command(_snapshot_arguments)
+@command(
+    path_argument("--raw-dir", "DIR", "the publishers' files", required=True),
+    out_folder("the market folder to write"),
+)
 def snapshot(args: argparse.Namespace) -> int:
     """Write the latest outlook as a market folder of estimates, as the shipped `brazil` was made."""
     from pipeline.brazil.studies.snapshot import publish_snapshot
 
-    market = publish_snapshot(args.raw_dir.expanduser(), args.out)
+    market = publish_snapshot(args.raw_dir, args.out)
     print(f"Wrote {'a SYNTHETIC' if market.synthetic else 'the'} {market!r} to {args.out}")
     print(market.description)
     return 0
 
 
-def _backtest_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--raw-dir", type=Path, metavar="DIR", help="the publishers' files (default: the sample)"
-    )
-    parser.add_argument(
-        "--fit-until", metavar="MONTH", help="the last month fitted (default: --months before the end)"
-    )
-    parser.add_argument("--months", type=int, default=12, metavar="N", help="months to predict (default: 12)")
-    parser.add_argument(
-        "--first-origin",
-        metavar="MONTH",
-        help="also fit up to each month from this one, and score by horizon",
-    )
-    parser.add_argument(
-        "--draws", type=int, default=0, metavar="N", help="count how often an ensemble's 90%% band holds"
-    )
-    parser.add_argument(
-        "--scenario", default="baseline", metavar="NAME|FILE", help="settings and overrides to apply"
-    )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish the scores")
-
-
-@command(_backtest_arguments)
+@command(
+    path_argument("--raw-dir", "DIR", "the publishers' files (default: the sample)"),
+    argument("--fit-until", "the last month fitted (default: --months before the end)", metavar="MONTH"),
+    argument("--months", "months to predict (default: 12)", type=int, default=12, metavar="N"),
+    argument(
+        "--first-origin", "also fit up to each month from this one, and score by horizon", metavar="MONTH"
+    ),
+    argument("--draws", "count how often an ensemble's 90%% band holds", type=int, default=0, metavar="N"),
+    argument("--scenario", "settings and overrides to apply", default="baseline", metavar="NAME|FILE"),
+    out_folder("where to publish the scores"),
+)
 def backtest(args: argparse.Namespace) -> int:
     """Fit on data up to a month, predict the months after it, and score them against simple rules."""
     from pipeline.brazil.studies.backtest import BACKTEST, publish_backtest
@@ -211,14 +185,10 @@ def _print_table(table: "pd.DataFrame") -> None:
     print(table.to_string(index=False, float_format="{:.2f}".format, na_rep="-"))
 
 
-def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish them")
-    parser.add_argument(
-        "--time-limit", type=float, default=60, metavar="SECONDS", help="for each solve (default: 60)"
-    )
-
-
-@command(_reproduce_arguments)
+@command(
+    out_folder("where to publish them"),
+    argument("--time-limit", "for each solve (default: 60)", type=float, default=60, metavar="SECONDS"),
+)
 def reproduce(args: argparse.Namespace) -> int:
     """Run the paper's experiments, and write our tables and figures beside its numbers."""
     from pipeline.brazil import paper_experiments

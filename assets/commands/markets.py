@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pipeline
-from assets.commands import add_language, command, refuse_whole_ensemble
+from assets.commands import (
+    MARKET_DIR,
+    add_language,
+    argument,
+    command,
+    out_folder,
+    path_argument,
+    refuse_whole_ensemble,
+)
 from pipeline.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,26 +31,18 @@ _COUNTS = {
 }
 
 
-def _solve_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "market", type=Path, metavar="MARKET_DIR", help="a folder with market.toml and tables"
-    )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish the result")
-    parser.add_argument(
-        "--draw", type=int, metavar="K", help="solve this draw of an ensemble's folder, as the ensemble did"
-    )
-    parser.add_argument("--solver", metavar="S", help="see `gasmarket solvers` (default: piqp)")
-    parser.add_argument("--window", type=int, metavar="W", help="periods solved at a time (default: all)")
-    parser.add_argument("--step", type=int, metavar="K", help="periods kept from each window (default: 1)")
-    parser.add_argument("--price-ranges", action="store_true", help="also find the lowest and highest prices")
-    parser.add_argument("--myopic", action="store_true", help="roll without the guidance of a whole solve")
-    parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="for each solve, if the solver has one"
-    )
-    add_language(parser)
-
-
-@command(_solve_arguments)
+@command(
+    MARKET_DIR,
+    out_folder("where to publish the result"),
+    argument("--draw", "solve this draw of an ensemble's folder, as the ensemble did", type=int, metavar="K"),
+    argument("--solver", "see `gasmarket solvers` (default: piqp)", metavar="S"),
+    argument("--window", "periods solved at a time (default: all)", type=int, metavar="W"),
+    argument("--step", "periods kept from each window (default: 1)", type=int, metavar="K"),
+    argument("--price-ranges", "also find the lowest and highest prices", action="store_true"),
+    argument("--myopic", "roll without the guidance of a whole solve", action="store_true"),
+    argument("--time-limit", "for each solve, if the solver has one", type=float, metavar="SECONDS"),
+    add_language,
+)
 def solve(args: argparse.Namespace) -> int:
     """Solve a market folder, and publish the certified result."""
     from assets.commands._summary import print_summary
@@ -91,13 +91,7 @@ def _print_notes(market: "Market") -> None:
         print(f"{note.level}: {plain(note.message)}", file=sys.stderr)
 
 
-def _solvers_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "names", nargs="*", metavar="SOLVER", help="try only these, which may be any that Pyomo knows"
-    )
-
-
-@command(_solvers_arguments)
+@command(argument("names", "try only these, which may be any that Pyomo knows", nargs="*", metavar="SOLVER"))
 def solvers(args: argparse.Namespace) -> int:
     """Show which solvers are installed and usable, by solving a small market with each."""
     from pipeline.equilibrium.solvers.catalogue import NO_PATH, SOLVERS
@@ -122,24 +116,20 @@ def solvers(args: argparse.Namespace) -> int:
     return int(bool(args.names) and any(trial.status == "unusable" for trial in trials))
 
 
-def _model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("market", type=Path, metavar="MARKET_DIR", help="the market folder")
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="ends in .lp, .mps, or .nl for curved demand"
-    )
-    parser.add_argument(
-        "--complementarity", action="store_true", help="write CP^imp, for PATH, in place of (4.10); needs .nl"
-    )
-
-
-@command(_model_arguments)
+@command(
+    path_argument("market", "MARKET_DIR", "the market folder"),
+    path_argument("--out", "FILE", "ends in .lp, .mps, or .nl for curved demand", required=True),
+    argument(
+        "--complementarity", "write CP^imp, for PATH, in place of (4.10); needs .nl", action="store_true"
+    ),
+)
 def model(args: argparse.Namespace) -> int:
     """Write a market's optimisation or complementarity model as an LP, MPS or NL file."""
     from tempfile import TemporaryDirectory
 
     from pipeline.publish.single import save_model_files
 
-    out = args.out.expanduser()
+    out = args.out
     if out.is_dir():
         raise InputError(f"{out} cannot hold a model. Give a file whose name ends in .lp, .mps or .nl.")
     market = pipeline.read_market(args.market)
@@ -157,22 +147,20 @@ def model(args: argparse.Namespace) -> int:
     return 0
 
 
-def _generate_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the market folder to write")
-    for name, (default, about) in _COUNTS.items():
-        parser.add_argument(
-            f"--{name}", type=int, default=default, metavar="N", help=f"{about} (default: {default})"
-        )
-    parser.add_argument(
+@command(
+    out_folder("the market folder to write"),
+    *(
+        argument(f"--{name}", f"{about} (default: {default})", type=int, default=default, metavar="N")
+        for name, (default, about) in _COUNTS.items()
+    ),
+    argument(
         "--form",
+        "linear (default), hyperbolic, exponential, sum, isoelastic, piecewise, or mixed",
         default="linear",
-        help="linear (default), hyperbolic, exponential, sum, isoelastic, piecewise, or mixed",
-    )
-    parser.add_argument("--frequency", default="month", help="month (default) or day")
-    parser.add_argument("--points", action="store_true", help="put entry and exit points before the hubs")
-
-
-@command(_generate_arguments)
+    ),
+    argument("--frequency", "month (default) or day", default="month"),
+    argument("--points", "put entry and exit points before the hubs", action="store_true"),
+)
 def generate(args: argparse.Namespace) -> int:
     """Write a seeded synthetic market folder of any size, for benchmarks and research."""
     from pipeline.market.generate import generate_market
@@ -187,20 +175,14 @@ def generate(args: argparse.Namespace) -> int:
     return 0
 
 
-def _calibrate_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "market", type=Path, metavar="MARKET_DIR", help="a folder with market.toml and tables"
-    )
-    parser.add_argument(
-        "--observed", type=Path, required=True, metavar="FILE", help="a table of kind, name, period and value"
-    )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for market/ and the fit")
-    parser.add_argument(
-        "--fade", type=float, metavar="SHARE", help="what a month leaves of the latest shift (default: 0.85)"
-    )
-
-
-@command(_calibrate_arguments)
+@command(
+    MARKET_DIR,
+    path_argument("--observed", "FILE", "a table of kind, name, period and value", required=True),
+    out_folder("for market/ and the fit"),
+    argument(
+        "--fade", "what a month leaves of the latest shift (default: 0.85)", type=float, metavar="SHARE"
+    ),
+)
 def calibrate(args: argparse.Namespace) -> int:
     """Shift a market folder's curves, so that its equilibrium reproduces observed prices and quantities."""
     from assets.commands._summary import warning_lines

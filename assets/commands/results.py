@@ -2,33 +2,37 @@
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pipeline
-from assets.commands import add_language, command, refuse_whole_ensemble
+from assets.commands import (
+    MARKET_DIR,
+    add_language,
+    argument,
+    command,
+    path_argument,
+    refuse_whole_ensemble,
+)
 from pipeline.errors import InputError, SolveError, listing
 
 if TYPE_CHECKING:
     from pipeline import Certificate, Comparison
 
 _MOST_OWNERS = 5  # of those who gain, and of those who lose
+_STUDY_DIR = path_argument("result", "RESULT_DIR", "the folder of a result or any other study")
 
 
-def _verify_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "market", type=Path, metavar="MARKET_DIR", help="a folder with market.toml and tables"
-    )
-    parser.add_argument("result", type=Path, metavar="RESULT_DIR", help="a folder of result tables")
-
-
-@command(_verify_arguments)
+@command(MARKET_DIR, path_argument("result", "RESULT_DIR", "a folder of result tables"))
 def verify(args: argparse.Namespace) -> int:
     """Check that a result is an equilibrium of a market, from their tables alone."""
     from pipeline.equilibrium.certificate import TOLERANCE
-    from pipeline.publish.studies.two_stage import verify_folder
+    from pipeline.publish.studies.two_stage import is_two_stage, verify_folder
 
-    certificate = verify_folder(args.result) if _has_states(args) else _verify_result(args)
+    has_states = is_two_stage(args.result)
+    if has_states and args.market.resolve() != args.result.resolve():
+        raise InputError(f"{args.result} holds its states' own markets. Give that folder twice.")
+    certificate = verify_folder(args.result) if has_states else _verify_result(args)
     if not certificate.passed:
         heading = f"{args.result} is not a certified equilibrium of {args.market}. These conditions fail:"
         raise SolveError(
@@ -55,26 +59,13 @@ def _verify_result(args: argparse.Namespace) -> "Certificate":
     return pipeline.verify(market, tables)
 
 
-def _has_states(args: argparse.Namespace) -> bool:
-    """Tell whether both folders are one that `two-stage` wrote, which holds its states' markets itself."""
-    from pipeline.publish.studies.two_stage import is_two_stage
-
-    if is_two_stage(args.result) and args.market.resolve() != args.result.resolve():
-        raise InputError(f"{args.result} holds its states' own markets. Give that folder twice.")
-    return is_two_stage(args.result)
-
-
-def _explain_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "result", type=Path, metavar="RESULT_DIR", help="a folder that `run` or `solve` wrote"
-    )
-    parser.add_argument("--hub", help="the hub (default: all)")
-    parser.add_argument("--period", help="such as 2026-08 (default: that of the highest price)")
-    parser.add_argument("--draw", type=int, metavar="K", help="explain this draw of an ensemble's folder")
-    parser.add_argument("--state", metavar="NAME", help="explain this state of a `two-stage` folder")
-
-
-@command(_explain_arguments)
+@command(
+    path_argument("result", "RESULT_DIR", "a folder that `run` or `solve` wrote"),
+    argument("--hub", "the hub (default: all)"),
+    argument("--period", "such as 2026-08 (default: that of the highest price)"),
+    argument("--draw", "explain this draw of an ensemble's folder", type=int, metavar="K"),
+    argument("--state", "explain this state of a `two-stage` folder", metavar="NAME"),
+)
 def explain(args: argparse.Namespace) -> int:
     """Say why a hub's price is what it is."""
     from pipeline.equilibrium.results.explain import SYNTHETIC_REMARK
@@ -88,10 +79,10 @@ def explain(args: argparse.Namespace) -> int:
     elif args.draw is None:
         refuse_whole_ensemble(args.result)
         result = pipeline.read_result(args.result)
-        tables, market, synthetic = result.tables, result.market, result.synthetic
+        market, tables, synthetic = result.market, result.tables, result.synthetic
     else:
         drawn = pipeline.read_ensemble(args.result).solve(args.draw)
-        tables, market, synthetic = drawn.tables(), drawn.market, drawn.market.synthetic
+        market, tables, synthetic = drawn.market, drawn.tables(), drawn.market.synthetic
     unit = market.calendar.date_unit
     period = None if args.period is None else parse_period(args.period, "--period", frequency=unit)
     print(explain_prices(tables, market, args.hub, period))
@@ -100,16 +91,12 @@ def explain(args: argparse.Namespace) -> int:
     return 0
 
 
-def _compare_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("a", type=Path, metavar="A", help="the result folder to start from")
-    parser.add_argument(
-        "b", type=Path, nargs="+", metavar="B", help="those to set against it: changes are B less A"
-    )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="also publish the tables and a report there")
-    add_language(parser)
-
-
-@command(_compare_arguments)
+@command(
+    path_argument("a", "A", "the result folder to start from"),
+    path_argument("b", "B", "those to set against it: changes are B less A", nargs="+"),
+    path_argument("--out", "DIR", "also publish the tables and a report there"),
+    add_language,
+)
 def compare(args: argparse.Namespace) -> int:
     """Set results against the first: their prices, what moved, and who gains and loses."""
     from assets.commands._summary import print_with_ending
@@ -172,34 +159,20 @@ def _pair_tables(pair: "Comparison", *, headed: bool) -> Iterator[str]:
         yield "No one gains or loses."
 
 
-def _report_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "result", type=Path, metavar="RESULT_DIR", help="the folder of a result or any other study"
-    )
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: RESULT_DIR/report.html")
-    add_language(parser, default=None)
-
-
-@command(_report_arguments)
+@command(
+    _STUDY_DIR,
+    path_argument("--out", "FILE", "default: RESULT_DIR/report.html"),
+    partial(add_language, default=None),
+)
 def report(args: argparse.Namespace) -> int:
     """Make a published study's report again: one HTML file that works offline."""
     from pipeline.publish.study import renew_report
 
-    out = args.out.expanduser() if args.out else None
-    print(f"Report: {renew_report(args.result.expanduser(), out, args.language)}")
+    print(f"Report: {renew_report(args.result, args.out, args.language)}")
     return 0
 
 
-def _export_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "result", type=Path, metavar="RESULT_DIR", help="the folder of a result or any other study"
-    )
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE.xlsx", help="default: the folder's name with .xlsx, beside it"
-    )
-
-
-@command(_export_arguments)
+@command(_STUDY_DIR, path_argument("--out", "FILE.xlsx", "default: the folder's name with .xlsx, beside it"))
 def export(args: argparse.Namespace) -> int:
     """Write a published study as an Excel workbook, with a sheet for each table."""
     from assets.commands._summary import SYNTHETIC
@@ -208,7 +181,7 @@ def export(args: argparse.Namespace) -> int:
 
     study = open_study(args.result)
     folder = study.folder.resolve()
-    path = args.out.expanduser() if args.out else folder.with_name(f"{folder.name}.xlsx")
+    path = args.out or folder.with_name(f"{folder.name}.xlsx")
     export_workbook(study, path)
     if study.synthetic:
         print(SYNTHETIC)

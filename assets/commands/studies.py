@@ -3,13 +3,13 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pipeline
-from assets.commands import add_language, command
+from assets.commands import add_language, argument, command, one_of, out_folder, path_argument
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED
 
@@ -20,12 +20,19 @@ if TYPE_CHECKING:
 _SOME_FAILED = 3  # the exit status of a study that was published with failed draws or cases
 _LOG_LINES = 10
 _OPERATIONS = {"set": "values to set it to", "scale": "factors to multiply it by", "shift": "amounts to add"}
-
-
-def _ensemble_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--draws", type=int, default=1000, metavar="N", help="default: 1000")
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
-    _add_study_arguments(parser)
+_STUDY_ARGUMENTS = (
+    out_folder("where to publish"),
+    path_argument("--raw-dir", "DIR", "default: the synthetic sample", default=SHIPPED),
+    one_of(
+        argument("--scenario", "default: baseline", action="append", metavar="NAME|FILE"),
+        path_argument("--market", "DIR", "a market folder, solved whole"),
+    ),
+    one_of(
+        argument("--workers", "local processes (default: one a processor)", type=int, metavar="W"),
+        argument("--scheduler", "use an existing dask.distributed cluster", metavar="ADDRESS"),
+    ),
+    add_language,
+)
 
 
 @dataclass
@@ -48,7 +55,11 @@ class _Log:
         return _LOG_LINES * done // self.draws
 
 
-@command(_ensemble_arguments)
+@command(
+    argument("--draws", "default: 1000", type=int, default=1000, metavar="N"),
+    argument("--seed", "default: 0", type=int, default=0, metavar="S"),
+    *_STUDY_ARGUMENTS,
+)
 def ensemble(args: argparse.Namespace) -> int:
     """Solve many draws of rainfall, world prices, outages and elasticities, and publish their distribution.
 
@@ -59,22 +70,20 @@ def ensemble(args: argparse.Namespace) -> int:
     from pipeline.analysis.workers import Workers
     from pipeline.publish.studies.ensemble import ENSEMBLE, run_ensemble
 
-    out = args.out.expanduser()
     workers = Workers(args.workers, args.scheduler)
     check_draws(args.draws)
     market = _chosen_market(args, ENSEMBLE)
     log = _Log(args.draws)
     try:
-        made = run_ensemble(market, out, args.draws, args.seed, workers, language=args.language, listener=log)
+        made = run_ensemble(
+            market, args.out, args.draws, args.seed, workers, language=args.language, listener=log
+        )
     except KeyboardInterrupt:
         if log.done:
             print(f"\n{log.done:,} draws are kept, and the same command resumes.", file=sys.stderr)
         raise
-    _print_ensemble(made, out)
-    if failed := made.provenance["failed"]:
-        message = f"{failed:,} of {args.draws:,} draws failed: see {out / 'draws.parquet'}."
-        print(f"error: {message}", file=sys.stderr)
-    return _SOME_FAILED if failed else 0
+    _print_ensemble(made, args.out)
+    return _status(made.provenance, "draws", args.out / "draws.parquet")
 
 
 def _print_ensemble(made: "Ensemble", out: Path) -> None:
@@ -95,20 +104,20 @@ def _print_ensemble(made: "Ensemble", out: Path) -> None:
     print_with_ending([*lines, ""], tables["notes"], about["synthetic"], out)
 
 
-def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
-    for operation, values in _OPERATIONS.items():
-        parser.add_argument(
+@command(
+    *(
+        argument(
             f"--{operation}",
+            f"an input, then the {values}; may be repeated",
             nargs="+",
             action="append",
             default=[],
             metavar=("INPUT", "VALUE"),
-            help=f"an input, then the {values}; may be repeated",
         )
-    _add_study_arguments(parser)
-
-
-@command(_sweep_arguments)
+        for operation, values in _OPERATIONS.items()
+    ),
+    *_STUDY_ARGUMENTS,
+)
 def sweep(args: argparse.Namespace) -> int:
     """Solve a scenario at every combination of some values of some inputs, and publish a table and a chart.
 
@@ -127,21 +136,14 @@ def sweep(args: argparse.Namespace) -> int:
     request = {operation: _values_by_input(operation, getattr(args, operation)) for operation in _OPERATIONS}
     if not any(request.values()):
         raise InputError("Give an input and its values, as in --set links.NTS-TAG.tariff_usd_mmbtu 0 1 2.")
-    out = args.out.expanduser()
-    swept = pipeline.sweep(
-        _chosen_market(args, SWEEP),
-        request["set"],
-        scale=request["scale"],
-        shift=request["shift"],
-        workers=args.workers,
-        scheduler=args.scheduler,
-    )
-    publish_sweep(swept, out, args.language)
+    market = _chosen_market(args, SWEEP)
+    swept = pipeline.sweep(market, **request, workers=args.workers, scheduler=args.scheduler)
+    publish_sweep(swept, args.out, args.language)
 
     prices = swept.means().reset_index()
     count = len(swept.inputs)
     rows = [[*map(shown, row[:count]), *map(number, row[count:])] for row in prices.itertuples(index=False)]
-    return _finish_cases(swept, out, ["Mean price, US$/MMBtu", *aligned(list(prices.columns), rows)])
+    return _finish_cases(swept, args.out, ["Mean price, US$/MMBtu", *aligned(list(prices.columns), rows)])
 
 
 def _values_by_input(operation: str, given: list[list[str]]) -> dict[str, list[str]]:
@@ -156,27 +158,24 @@ def _values_by_input(operation: str, given: list[list[str]]) -> dict[str, list[s
     return lists
 
 
-def _sensitivity_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--hub", help="the hub whose price is studied (default: the mean of all)")
-    parser.add_argument("--period", help="such as 2027-08, 2027 or 2027-05:2027-10 (default: all)")
-    parser.add_argument(
-        "--change", type=float, default=0.1, metavar="SHARE", help="how far each input moves (default: 0.1)"
-    )
-    which = parser.add_mutually_exclusive_group()
-    which.add_argument(
-        "--input",
-        nargs="+",
-        action="append",
-        metavar=("INPUT", "LOW HIGH"),
-        help="move only this input, named as for `sweep`, between two values if given; may be repeated",
-    )
-    which.add_argument(
-        "--estimation", action="store_true", help="also move the assumptions behind the estimates (slow)"
-    )
-    _add_study_arguments(parser)
-
-
-@command(_sensitivity_arguments)
+@command(
+    argument("--hub", "the hub whose price is studied (default: the mean of all)"),
+    argument("--period", "such as 2027-08, 2027 or 2027-05:2027-10 (default: all)"),
+    argument("--change", "how far each input moves (default: 0.1)", type=float, default=0.1, metavar="SHARE"),
+    one_of(
+        argument(
+            "--input",
+            "move only this input, named as for `sweep`, between two values if given; may be repeated",
+            nargs="+",
+            action="append",
+            metavar=("INPUT", "LOW HIGH"),
+        ),
+        argument(
+            "--estimation", "also move the assumptions behind the estimates (slow)", action="store_true"
+        ),
+    ),
+    *_STUDY_ARGUMENTS,
+)
 def sensitivity(args: argparse.Namespace) -> int:
     """Rank a scenario's inputs by their effect on a price, in a tornado chart that marks the assumed ones.
 
@@ -187,7 +186,6 @@ def sensitivity(args: argparse.Namespace) -> int:
     from pipeline.publish.report.text import number
     from pipeline.publish.studies.sweep import SENSITIVITY, publish_sweep
 
-    out = args.out.expanduser()
     ranked = pipeline.sensitivity(
         _chosen_market(args, SENSITIVITY),
         args.hub,
@@ -198,38 +196,33 @@ def sensitivity(args: argparse.Namespace) -> int:
         workers=args.workers,
         scheduler=args.scheduler,
     )
-    publish_sweep(ranked, out, args.language)
+    publish_sweep(ranked, args.out, args.language)
 
     rows = [
         (row.label, row.origin, row.low, number(row.low_usd_mmbtu), row.high, number(row.high_usd_mmbtu))
         for row in ranked.drivers(MOST_ROWS).itertuples()
     ]
-    lines = [f"{ranked.subject}: {ranked.base:.2f} US$/MMBtu"]
-    lines += (
+    table = (
         aligned(("Input", "origin", "low", "price", "high", "price"), rows)
         if rows
         else ["No input moves it."]
     )
-    return _finish_cases(ranked, out, lines)
+    return _finish_cases(ranked, args.out, [f"{ranked.subject}: {ranked.base:.2f} US$/MMBtu", *table])
 
 
-def _two_stage_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("market", type=Path, nargs="?", metavar="MARKET_DIR", help="a market folder")
-    parser.add_argument("--scenario", metavar="NAME|FILE", help="a scenario, in place of a market folder")
-    parser.add_argument(
-        "--raw-dir", type=Path, metavar="DIR", help="the scenario's files (default: the sample)"
-    )
-    states = parser.add_mutually_exclusive_group(required=True)
-    states.add_argument("--states", type=Path, metavar="FILE", help="a table of probabilities and changes")
-    states.add_argument("--draws", type=int, metavar="N", help="take N ensemble draws as the states")
-    parser.add_argument("--seed", type=int, default=0, help="the draws' seed (default: 0)")
-    parser.add_argument(
-        "--solver", metavar="S", help="see `gasmarket solvers` (default: the scenario's, or piqp)"
-    )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish the tables")
-
-
-@command(_two_stage_arguments)
+@command(
+    path_argument("market", "MARKET_DIR", "a market folder", nargs="?"),
+    argument("--scenario", "a scenario, in place of a market folder", metavar="NAME|FILE"),
+    path_argument("--raw-dir", "DIR", "the scenario's files (default: the sample)"),
+    one_of(
+        path_argument("--states", "FILE", "a table of probabilities and changes"),
+        argument("--draws", "take N ensemble draws as the states", type=int, metavar="N"),
+        required=True,
+    ),
+    argument("--seed", "the draws' seed (default: 0)", type=int, default=0),
+    argument("--solver", "see `gasmarket solvers` (default: the scenario's, or piqp)", metavar="S"),
+    out_folder("where to publish the tables"),
+)
 def two_stage(args: argparse.Namespace) -> int:
     """Choose investment under uncertainty: states with probabilities share it, each with its own prices."""
     from assets.commands._summary import print_with_ending
@@ -257,12 +250,10 @@ def _plan_lines(plan: "TwoStage") -> Iterator[str]:
     states = counted(len(plan.results), "state")
     yield f"Certified {states}, with a worst residual of {plan.certificate.residual:.0e}."
     for row in plan.investment.itertuples():
-        size = (
-            f"{row.added_mcm:,.3f} million m³"
-            if row.kind == "storage"
-            else f"{row.added_mcmd:,.3f} million m³/day"
-        )
-        yield f"Add {size} to {row.element}."
+        if row.kind == "storage":
+            yield f"Add {row.added_mcm:,.3f} million m³ to {row.element}."
+        else:
+            yield f"Add {row.added_mcmd:,.3f} million m³/day to {row.element}."
     yield from (note.message for note in plan.notes if note.topic == "what to build" and note.level == "info")
     prices = plan.prices.pivot_table("price_usd_mmbtu", "scenario", "hub", sort=False)
     columns = (plan.probabilities @ prices, prices.min(), prices.max())
@@ -278,21 +269,6 @@ def _plan_lines(plan: "TwoStage") -> Iterator[str]:
     yield f"The value of perfect information is US$ {plan.value_of_perfect_information / 1e6:,.2f} million."
 
 
-def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the shared flags."""
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to publish")
-    parser.add_argument(
-        "--raw-dir", type=Path, default=SHIPPED, metavar="DIR", help="default: the synthetic sample"
-    )
-    what = parser.add_mutually_exclusive_group()
-    what.add_argument("--scenario", action="append", metavar="NAME|FILE", help="default: baseline")
-    what.add_argument("--market", type=Path, metavar="DIR", help="a market folder, solved whole")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="W", help="local processes (default: one a processor)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="use an existing dask.distributed cluster")
-    add_language(parser)
-
-
 def _chosen_market(args: argparse.Namespace, kind: "StudyKind") -> "Market":
     """Build the market that the flags name, if a study of this kind can publish it to --out."""
     from assets.commands.run import chosen_scenarios
@@ -300,16 +276,14 @@ def _chosen_market(args: argparse.Namespace, kind: "StudyKind") -> "Market":
     from pipeline.market.scenario import folder_scenario
     from pipeline.publish.study import inputs_of
 
-    raw_dir = args.raw_dir.expanduser()
-    kind.check_target(args.out, [raw_dir])
-    scenario, *others = chosen_scenarios(args.scenario, raw_dir)
+    kind.check_target(args.out, [args.raw_dir])
+    scenario, *others = chosen_scenarios(args.scenario, args.raw_dir)
     if others:
         raise InputError("This command takes one scenario. Run it for each, with its own --out.")
-    if args.market is not None:
-        folder = args.market.expanduser()
+    if folder := args.market:
         pipeline.read_market(folder)  # for its errors, which name the folder as it was typed
         scenario = folder_scenario(folder.resolve() if folder.is_dir() else folder.resolve().parent)
-    market = open_factory(scenario, raw_dir.absolute()).market(scenario)
+    market = open_factory(scenario, args.raw_dir.absolute()).market(scenario)
     kind.check_target(args.out, inputs_of(market))
     return market
 
@@ -322,8 +296,12 @@ def _finish_cases(cases: "Sweep | Sensitivity", out: Path, lines: list[str]) -> 
     count = about["certified"] + about["failed"]
     heading = f"{about['scenario']}: {about['certified']:,} of {count:,} cases certified"
     print_with_ending([heading, "", *lines, ""], cases.notes, about["synthetic"], out)
-    if not about["failed"]:
-        return 0
-    table = out / f"{about['kind']}.parquet"
-    print(f"error: {about['failed']:,} of {count:,} cases failed: see {table}.", file=sys.stderr)
-    return _SOME_FAILED
+    return _status(about, "cases", out / f"{about['kind']}.parquet")
+
+
+def _status(about: Mapping[str, Any], what: str, table: Path) -> int:
+    """Give a published study's exit status, and say how many of its draws or cases failed, if any did."""
+    if failed := about["failed"]:
+        count = about["certified"] + failed
+        print(f"error: {failed:,} of {count:,} {what} failed: see {table}.", file=sys.stderr)
+    return _SOME_FAILED if failed else 0

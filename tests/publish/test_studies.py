@@ -201,3 +201,13 @@ def test_a_folder_of_its_own_inside_an_input_leaves_the_input_as_it_was():
     assert run("solve in/market --out in/market/result") == run("solve in/market --out in/market/result") == 0
     market = gm.read_market("in/market")
     assert market.inputs == before and market.notes == ()
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["ensemble --draws 1 --workers 1", f"sweep --set {TARIFF} 1 --workers 1", "two-stage --draws 1"],
+)
+def test_a_command_follows_its_scenarios_solver(command, capsys):
+    Path("cases/mine.toml").write_text('market = "../in/market"\nsolver = "no_such_solver"\n')
+    assert run(f"{command} --scenario cases/mine.toml --out out") == 1
+    assert "no_such_solver" in capsys.readouterr().err
