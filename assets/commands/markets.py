@@ -46,7 +46,7 @@ _COUNTS = {
 def solve(args: argparse.Namespace) -> int:
     """Solve a market folder, and publish the certified result."""
     from assets.commands._summary import print_summary
-    from pipeline.equilibrium.engine import solve_with
+    from pipeline.equilibrium.engine import Engine
     from pipeline.market.folder import read_context
     from pipeline.publish.studies.result import check_solve_target, publish_result
     from pipeline.schemas.notes import Note
@@ -57,9 +57,7 @@ def solve(args: argparse.Namespace) -> int:
     notes: list[Note] = []
     context = read_context(args.market, notes)
     _print_notes(market)  # now, since they may explain why the market has no equilibrium
-    result = solve_with(
-        market, settings, scenario=name, price_ranges=args.price_ranges, time_limit=args.time_limit
-    )
+    result = Engine(settings, args.time_limit).solve(market, scenario=name, price_ranges=args.price_ranges)
     publish_result(result, args.out, extras=context, notes=notes, provenance={"language": args.language})
     print_summary(pipeline.read_result(args.out).tables, args.out, market.synthetic)
     return 0

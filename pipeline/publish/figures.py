@@ -40,10 +40,15 @@ def price_png(prices: pd.DataFrame, congestion: pd.DataFrame) -> bytes:
     axes.set_ylabel(PRICE, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
+    return png(figure, dpi=100)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    """Give a figure as a PNG file, whatever letters its names hold."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # such a letter is drawn as a box
-        figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
+        figure.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
     return picture.getvalue()
 
 

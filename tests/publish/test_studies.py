@@ -207,7 +207,9 @@ def test_a_folder_of_its_own_inside_an_input_leaves_the_input_as_it_was():
     "command",
     ["ensemble --draws 1 --workers 1", f"sweep --set {TARIFF} 1 --workers 1", "two-stage --draws 1"],
 )
-def test_a_command_follows_its_scenarios_solver(command, capsys):
-    Path("cases/mine.toml").write_text('market = "../in/market"\nsolver = "no_such_solver"\n')
-    assert run(f"{command} --scenario cases/mine.toml --out out") == 1
-    assert "no_such_solver" in capsys.readouterr().err
+def test_a_command_follows_its_scenarios_solver(command):
+    Path("cases/mine.toml").write_text('market = "../in/market"\nsolver = "clarabel"\n')
+    assert run(f"{command} --scenario cases/mine.toml --out out") == 0
+    study = open_study("out")
+    used = study.tables["windows"].iloc[0] if study.kind == "two-stage" else study.provenance["settings"]
+    assert used["solver"] == "clarabel"

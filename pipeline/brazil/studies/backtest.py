@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from pipeline.brazil.backtest.run import Backtest
 from pipeline.brazil.schemas.backtest import SCHEMAS, SERIES
+from pipeline.publish.figures import png
 from pipeline.publish.stored import MARKET
 from pipeline.publish.study import Publication, StudyKind, publish
 
@@ -56,9 +57,7 @@ def publish_backtest(test: Backtest, target: Path | str) -> None:
         {schema: getattr(test, schema.name) for schema in SCHEMAS},
         test.notes,
         markets={MARKET: market},
-        write_files=lambda folder: _plot(test).savefig(
-            folder / _PICTURE, dpi=110, metadata={"Software": None}
-        ),
+        write_files=lambda folder: (folder / _PICTURE).write_bytes(png(_plot(test), dpi=110)),
     )
     publish(publication, target)
 

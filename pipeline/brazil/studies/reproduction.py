@@ -18,6 +18,7 @@ from pipeline.brazil.paper_experiments import FOR_PATH, NLP_SOLVERS, QP_SOLVERS,
 from pipeline.brazil.schemas.reproduce import SCHEMAS
 from pipeline.equilibrium.results.result import Result
 from pipeline.market.model import Market
+from pipeline.publish.figures import png
 from pipeline.publish.stored import MARKET
 from pipeline.publish.study import Publication, StudyKind, provenance_of, publish
 
@@ -62,7 +63,7 @@ def _write_page(done: Reproduction, folder: Path) -> None:
     page = comparison(done)
     for number, figure in enumerate(figures, 1):
         name = f"figure_5_{number}.png"
-        figure.savefig(folder / name, dpi=120, metadata={"Software": None})
+        (folder / name).write_bytes(png(figure, dpi=120))
         page += f"\n![Figure 5.{number}]({name})\n"
     (folder / _PAGE).write_text(page, encoding="utf-8", newline="\n")
 

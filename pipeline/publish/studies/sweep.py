@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
+from pipeline.publish.figures import png
 from pipeline.publish.report.sweep import sensitivity_page, sweep_page
 from pipeline.publish.study import Publication, StudyKind, publish
 from pipeline.schemas.tables import sweep as schemas
@@ -45,7 +46,7 @@ def publish_sweep(study: Sweep | Sensitivity, target: Path | str, language: str 
 
     def write_chart(folder: Path) -> None:
         if about["certified"]:
-            study.plot().savefig(folder / f"{kind.name}.png", dpi=130)
+            (folder / f"{kind.name}.png").write_bytes(png(study.plot(), dpi=130))
 
     publish(
         Publication(kind, about, {study.schema: study.table}, study.notes, write_files=write_chart), target
