@@ -28,6 +28,7 @@ from pipeline.analysis.ensemble.plan import solve_chunk
 from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.analysis.workers import cluster
 from pipeline.io.parquet import read_parquet
+from pipeline.market.factory import factory_of
 from pipeline.market.generate import generate_market
 from pipeline.publish.stored import listed_files, read_package
 from pipeline.publish.studies.ensemble import ENSEMBLE, publish_ensemble
@@ -369,4 +370,18 @@ def test_draws_on_the_real_files_are_certified_and_say_that_they_lack_rainfall(r
         "swings by an assumed factor" in pd.read_parquet(tmp_path / "out/notes.parquet")["message"].str.cat()
     )
     draws = pd.read_parquet(tmp_path / "out/draws.parquet")
-    assert (draws["residual"] <= 1e-6).all() and draws["thermal_mcmd"].between(1, 40).all()
+    assert (draws["residual"] <= 1e-6).all()
+
+    undrawn = pipeline.load_market(real_raw)
+    is_plant = np.array(undrawn.inelastic.text["kind"]) == "thermal"
+    maxima = factory_of(undrawn).maximum_burn()
+    most = np.maximum(
+        [maxima[name] for name in np.array(undrawn.inelastic.names)[is_plant]],
+        undrawn.inelastic["demand_mcmd"][:, is_plant],
+    )
+    opened = pipeline.read_ensemble(tmp_path / "out")
+    for number, recorded in draws["thermal_mcmd"].items():
+        burn = opened.market(number).inelastic["demand_mcmd"][:, is_plant]
+        assert recorded == pytest.approx(burn.sum(axis=1).mean(), rel=1e-9)
+        assert (burn >= 0).all() and (burn <= most + 1e-9).all()
+    assert draws["thermal_mcmd"].between(1, most.sum(axis=1).mean()).all() and draws["thermal_mcmd"].is_unique
