@@ -13,11 +13,12 @@ from pipeline.brazil.estimate.supply import boil_off, facilities_of, set_aside
 from pipeline.brazil.network.balance import hub_fuel, net_flow
 from pipeline.brazil.network.history import YEAR, by_month, month_numbers
 from pipeline.brazil.network.service import facility_labels, in_service
+from pipeline.brazil.schemas.estimates import BY_NAME
 from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
 from pipeline.equilibrium.calibration.fitting import fade
 from pipeline.io.assumptions import Assumptions
-from pipeline.schemas.tables.calibration import MARKET_HISTORY
 
+SCHEMA = BY_NAME["market_history"]
 ELEMENT = ["kind", "name", "hub"]
 
 SeriesByElement = dict[tuple[str, str, str], pd.Series]  # by kind, name and hub
@@ -37,10 +38,8 @@ def long(levels: pd.DataFrame, basis: str) -> pd.DataFrame:
     """Turn months by (kind, name, hub) into rows of `market_history`."""
     if levels.empty:
         return pd.DataFrame()
-    elements = levels.columns.to_frame(index=False, name=ELEMENT)
-    rows = elements.iloc[np.tile(range(len(elements)), len(levels))]
-    rows = rows.assign(month=levels.index.repeat(levels.shape[1]), value=levels.to_numpy(float).ravel())
-    return rows.dropna(subset="value").assign(basis=basis)
+    values = levels.rename_axis(index="month", columns=ELEMENT).astype(float).unstack()
+    return values.dropna().reset_index(name="value").assign(basis=basis)
 
 
 def of_kind(levels: pd.DataFrame, *kinds: str) -> pd.DataFrame:
@@ -88,7 +87,7 @@ def market_history(tables: Tables, assumptions: Assumptions) -> StageOutput:
         long(prices, "published"),
         *(long(part, "carried") for part in carried),
     ]
-    return shaped(pd.concat(rows), MARKET_HISTORY), []
+    return shaped(pd.concat(rows), SCHEMA), []
 
 
 def _supply(tables: Tables) -> SeriesByElement:
@@ -254,7 +253,7 @@ def _distributors(metered: pd.DataFrame, tables: Tables, assumptions: Assumption
 
 
 STAGE = Stage(
-    MARKET_HISTORY,
+    SCHEMA,
     "estimate",
     (
         "agent_flows",

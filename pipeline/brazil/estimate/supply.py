@@ -56,7 +56,6 @@ class Upstream:
         self._tables = tables
         self._assumptions = assumptions
         self._end = last_month(tables)
-        self._basin_shares: dict[frozenset[str], float] = {}
 
     def producers(self, facility: Row) -> list[tuple[str, str, float]]:
         """List the field, the owner and the share of each part of a facility's gas, if any field feeds it."""
@@ -129,11 +128,9 @@ class Upstream:
         if "basin_prices" not in self._tables:
             return np.nan
         sales = self._basin_sales
-        basins = frozenset(listed(facility["basins"]) & set(sales["basin"].unique()) or {_OTHER_BASINS})
-        if basins not in self._basin_shares:
-            prices = mean_price(sales[sales["basin"].isin(basins)]).tail(YEAR)
-            self._basin_shares[basins] = prices.mean() / self._lagged_brent(pd.DatetimeIndex(prices.index))
-        return self._basin_shares[basins]
+        basins = listed(facility["basins"]) & set(sales["basin"]) or {_OTHER_BASINS}
+        prices = mean_price(sales[sales["basin"].isin(basins)]).tail(YEAR)
+        return prices.mean() / self._lagged_brent(pd.DatetimeIndex(prices.index))
 
 
 def _pooled(shares: pd.Series, least: float, facility: str) -> list[tuple[str, str, float]]:

@@ -160,13 +160,11 @@ def _identify(path: Path, label: str) -> tuple[dict[str, bool], list[_NearMiss]]
     return found, near_misses
 
 
-def _raw_files(path: Path, root: Path, datasets: dict[str, bool]) -> list[RawFile]:
-    files = []
+def _raw_files(path: Path, root: Path, datasets: dict[str, bool]) -> Iterator[RawFile]:
     for file in (path, *sidecars(path)):
         digest = sha256(file)
         for name, synthetic in datasets.items():
-            files.append(RawFile(file.relative_to(root), name, digest, file.stat().st_size, synthetic))
-    return files
+            yield RawFile(file.relative_to(root), name, digest, file.stat().st_size, synthetic)
 
 
 def _note_unknown(path: Path, label: str, log: Log) -> None:
@@ -230,16 +228,16 @@ def _closeness(layout: Layout, keys: set[str]) -> float:
 
 def _near_miss(grid: Grid) -> _NearMiss | None:
     """Return the data set that the grid would hold, but for a misspelt or missing column."""
-    headers = grid.headings
-    best, highest = None, 0.0
-    for dataset in DATASETS.values():
-        for layout in dataset.layouts:
-            for top, keys in enumerate(headers):
-                if (closeness := _closeness(layout, keys)) > highest:
-                    best, highest = (dataset, layout, top), closeness
-    if best is None:
+    likenesses = [
+        (closeness, dataset, layout, top)
+        for dataset in DATASETS.values()
+        for layout in dataset.layouts
+        for top, keys in enumerate(grid.headings)
+        if (closeness := _closeness(layout, keys))
+    ]
+    if not likenesses:
         return None
-    dataset, layout, top = best
+    _, dataset, layout, top = max(likenesses, key=lambda likeness: likeness[0])
     first, *others = heading_problems(grid.rows[top], layout.headings, layout.headings)
     message = say(
         "near_miss",

@@ -7,7 +7,6 @@ from pipeline.brazil.network.history import (
     POINT,
     YEAR,
     base_year,
-    bridged,
     by_point,
     daily,
     month_of,
@@ -47,7 +46,7 @@ def point_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
     believed = usable.reindex(columns=hub_of, fill_value=True).set_axis(points.index, axis=1)
     metered = good.where(believed)
     alive = _lives(published.notna(), believed, hub_of)
-    monthly = bridged(metered).ffill().bfill().where(alive & believed)
+    monthly = metered.interpolate(limit_area="inside").ffill().bfill().where(alive & believed)
     sales = national_series(tables, months)["sales"]
     for row in quality[~quality["usable"]].itertuples():
         own = (hub_of == row.operator) & alive.loc[row.month]

@@ -1,7 +1,6 @@
 """The grid on the map: the stages `network_lines`, `network_points` and `network_links`."""
 
 import difflib
-from functools import cache
 from itertools import combinations, pairwise
 from typing import TYPE_CHECKING
 
@@ -20,9 +19,8 @@ from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
 
-if TYPE_CHECKING:  # these are slow to import, and a run whose tables are cached needs neither
+if TYPE_CHECKING:  # it is slow to import
     import geopandas as gpd
-    import pyproj
 
 NETWORK_LINES = BY_NAME["network_lines"]
 NETWORK_POINTS = BY_NAME["network_points"]
@@ -46,16 +44,9 @@ def in_degrees(shapes: np.ndarray) -> np.ndarray:
 
 
 def _project(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
-    transform = _transformer(source, target).transform
-    shapes = np.array([shape if pd.notna(shape) else None for shape in shapes], dtype=object)
-    return shapely.transform(shapes, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1])))
+    import geopandas as gpd
 
-
-@cache
-def _transformer(source: str, target: str) -> "pyproj.Transformer":
-    import pyproj
-
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return gpd.GeoSeries(shapes, crs=source).to_crs(target).to_numpy()
 
 
 def mapped(table: pd.DataFrame) -> "gpd.GeoDataFrame":

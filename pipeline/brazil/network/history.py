@@ -31,30 +31,10 @@ def month_of(dates: pd.Series) -> pd.Series:
     return pd.Series(first_days, dates.index, name="month")
 
 
-def point_numbers(flows: pd.DataFrame) -> np.ndarray:
-    """Return a number for each row of `pipeline_flows` that is the same for the rows of one point."""
-    return 2 * pd.factorize(flows["point_code"])[0] + (flows["direction"] == "entry").to_numpy()
-
-
 def daily(flows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return `pipeline_flows` as two tables of days by points: the flows, and the suspect flags."""
-    day, dates = pd.factorize(flows["date"], sort=True)
-    point = pd.factorize(point_numbers(flows))[0]
-    points = pd.MultiIndex.from_frame(flows[POINT].iloc[np.flatnonzero(~pd.Series(point).duplicated())])
-    published = np.full((len(dates), len(points)), np.nan)
-    published[day, point] = flows["flow_mcmd"]
-    suspect = np.zeros(published.shape, dtype=bool)
-    suspect[day, point] = flows["suspect"]
-    return pd.DataFrame(published, dates, points), pd.DataFrame(suspect, dates, points)
-
-
-def bridged(monthly: pd.DataFrame) -> pd.DataFrame:
-    """Fill each gap between two figures of a column by a straight line."""
-    values = monthly.to_numpy(dtype=float, copy=True)
-    for column in np.flatnonzero(np.isnan(values).any(axis=0) & ~np.isnan(values).all(axis=0)):
-        known = np.flatnonzero(~np.isnan(values[:, column]))
-        values[:, column] = np.interp(range(len(values)), known, values[known, column], np.nan, np.nan)
-    return pd.DataFrame(values, monthly.index, monthly.columns)
+    rows = flows.set_index(["date", *POINT])
+    return rows["flow_mcmd"].unstack(POINT), rows["suspect"].unstack(POINT, fill_value=False)
 
 
 def reported_months(flows: pd.DataFrame, hubs: Iterable[str]) -> pd.DatetimeIndex:

@@ -15,7 +15,6 @@ from pipeline.brazil.network.history import (
     POINT,
     YEAR,
     base_year,
-    bridged,
     daily,
     hub_names,
     month_of,
@@ -86,7 +85,7 @@ def _operator_series(
     mostly_suspect = suspect.groupby(month).mean().reindex(months) > assumptions.number("suspect_month_share")
     published = means.mask(mostly_suspect, days.groupby(month).mean().reindex(months))
     reported = published.notna().any(axis=1)
-    means = bridged(means)
+    means = means.interpolate(limit_area="inside")
 
     usual = published.where(published > 0).median().where(is_gate)
     usual = usual[usual > assumptions.number("least_gate_share") * usual.sum()]
@@ -121,12 +120,8 @@ def _is_year_end(days: pd.DatetimeIndex, assumptions: Assumptions) -> np.ndarray
 
 def _median_nearest_one(ratios: pd.DataFrame) -> pd.Series:
     """Return each row's median, as near to 1 as its middle values allow, so that no gate moves it alone."""
-    if ratios.columns.empty:
-        return pd.Series(np.nan, ratios.index)
-    ordered = np.sort(ratios.to_numpy(), axis=1)  # NaN sorts last
-    count = ratios.count(axis=1).to_numpy()
-    rows = np.arange(len(ratios))
-    return pd.Series(np.clip(1.0, ordered[rows, (count - 1) // 2], ordered[rows, count // 2]), ratios.index)
+    lower, upper = (ratios.quantile(0.5, axis=1, interpolation=side) for side in ("lower", "higher"))
+    return np.minimum(np.maximum(lower, 1.0), upper)
 
 
 def _bad_days(days: pd.DataFrame, month: pd.Series, groups: list[np.ndarray], limit: float) -> pd.Series:
@@ -316,11 +311,9 @@ def _imbalance(
     A smaller imbalance is enough if the grid's entries depart as much from imports and available gas.
     """
     totals = own.totals[good & (own.totals["gas_out"] > 0)]
-    if totals.empty:
-        return pd.Series(dtype=float)
     ratio = totals["gas_in"] / totals["gas_out"]
     usual = _positive_median(ratio.head(YEAR)) or ratio.median()
-    if usual <= 0:
+    if not usual > 0:  # which is NaN if no month is good
         return pd.Series(dtype=float)
     factor = np.maximum(ratio / max(usual, 1.0), min(usual, 1.0) / ratio.clip(lower=1e-9))
 

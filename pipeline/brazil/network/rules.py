@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.brazil.network.history import POINT, hub_names, point_numbers
+from pipeline.brazil.network.history import POINT, hub_names
 from pipeline.brazil.schemas.network import BY_NAME, CONSUMER_KINDS
 from pipeline.brazil.stage import shaped
 from pipeline.errors import InputError, listing
@@ -24,10 +24,7 @@ _LNG = re.compile(r"\b(gnl|lng)\b")
 
 def records(frame: pd.DataFrame) -> list[Row]:
     """Return the rows as dicts, with None for blanks."""
-    cells = frame.to_numpy(dtype=object, copy=True)
-    cells[frame.isna().to_numpy(dtype=bool)] = None
-    names = list(frame.columns)
-    return [dict(zip(names, row, strict=True)) for row in cells.tolist()]
+    return list(pd.DataFrame(frame).astype(object).where(frame.notna(), None).to_dict("records"))
 
 
 def listed(cell: object) -> set[str]:
@@ -141,10 +138,8 @@ def name_classes(flows: pd.DataFrame, book: Rulebook) -> pd.DataFrame:
 
     The table is `point_classes`, but its doubts are still messages.
     """
-    if not flows["date"].is_monotonic_increasing:
-        flows = flows.sort_values("date", kind="stable")
-    latest = ~pd.Series(point_numbers(flows)).duplicated(keep="last").to_numpy()
-    points = flows.loc[latest, [*POINT, "point", "operator", "state", "municipality"]]
+    latest = flows.sort_values("date", kind="stable").drop_duplicates(POINT, keep="last")
+    points = latest[[*POINT, "point", "operator", "state", "municipality"]]
     verdicts = pd.DataFrame([{"doubt": None} | point | book.verdict(point) for point in records(points)])
     verdicts = verdicts.sort_values(POINT, ignore_index=True)
     return shaped(verdicts, BY_NAME["point_classes"]).assign(doubt=verdicts["doubt"].astype(object))

@@ -278,7 +278,7 @@ def _between_hubs(tables: Tables, assumptions: Assumptions) -> dict[str, Row]:
     limits = {_ends(row): row for row in records(assumptions.table("link_limits"))}
     return {
         link["link"]: limits[_ends(link)] | {"tariff_usd_mmbtu": link["tariff_usd_mmbtu"]}
-        for link in records(pd.DataFrame(tables["network_links"]))
+        for link in records(tables["network_links"])
     }
 
 

@@ -1,6 +1,6 @@
 """The tables that estimation makes: prices, demand, supply, and their agreement with national totals."""
 
-from pipeline.brazil.schemas.network import SOURCE_KINDS
+from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
 from pipeline.schemas.schema import Column, Schema, amount
 
 _MONTH = Column("month", "date", "The month's first day.")
@@ -141,6 +141,34 @@ SCHEMAS = (
             Column("unmetered_from", "date", "When it opened, if that was after the flows end.", True),
         ),
         key=("source",),
+    ),
+    Schema(
+        "market_history",
+        "Monthly supply, demand, link flows and prices: as metered, then carried forward by national series.",
+        (
+            Column(
+                "kind",
+                "text",
+                "A kind of source or consumer, a hub's gas that no meter accounts for, a link or a price.",
+                choices=(*SOURCE_KINDS, *CONSUMER_KINDS, "unaccounted", "link", "price"),
+            ),
+            Column("name", "text", "The facility, distributor or link. For any other kind, the hub."),
+            Column("hub", "text", "The hub. For a link, its origin."),
+            _MONTH,
+            Column(
+                "value",
+                "number",
+                "Million m³/day, net for a link. "
+                "A price is what distributors paid, in US$/MMBtu without taxes.",
+            ),
+            Column(
+                "basis",
+                "text",
+                "Its origin. `filled` stands in for flows that were set aside. Only a backtest has `given`.",
+                choices=("metered", "filled", "published", "carried", "given"),
+            ),
+        ),
+        key=("kind", "name", "hub", "month"),
     ),
     Schema(
         "reconciliation",

@@ -142,12 +142,7 @@ SCHEMAS = (
     Schema(
         "available_production",
         "Gas left after reinjection, flaring and own use.",
-        (
-            _MONTH,
-            _STATE,
-            _LOCATION,
-            Column("volume_mcmd", "number", "The month's mean; can be negative."),
-        ),
+        (_MONTH, _STATE, _LOCATION, Column("volume_mcmd", "number", "The month's mean; can be negative.")),
         key=("month", "state", "location"),
     ),
     Schema(

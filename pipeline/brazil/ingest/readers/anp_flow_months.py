@@ -6,7 +6,7 @@ A month in which an operator's points all move together is judged whole, when th
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -52,25 +52,12 @@ def combine(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     months = _one_file_a_month(_mend_codes(parts, log), log)
     note_gaps(list(months), say("anp_flow_files", "ANP's flow files"), log)
     _check_whole(months, log)
-    flows = pd.concat([part.frame for part in months.values()], ignore_index=True)
-    codes, directions = (pd.factorize(flows[name], sort=True)[0] for name in _POINT)
-    point = 2 * codes + directions
-    days = flows["date"].to_numpy().astype("datetime64[D]").astype(np.int64)
-    order = np.argsort(days * (point.max() + 1) + point)
-    point = point[order]
-    columns = {name: flows[name].array.take(order) for name in flows if name not in _LABELS}
-    columns |= {name: _latest(flows[name], order, point) for name in _LABELS}
-    flows = pd.DataFrame(columns, copy=False)
-    flows["suspect"] = flag_suspect_days(flows, point, log)
+    flows = pd.concat(part.frame for part in months.values())
+    flows = flows.sort_values(["date", *_POINT], ignore_index=True)
+    by_point = flows.groupby(_POINT)
+    flows[_LABELS] = by_point[_LABELS].transform("last")
+    flows["suspect"] = _suspect_days(flows, by_point.ngroup(), log)
     return flows
-
-
-def _latest(labels: pd.Series, order: np.ndarray, point: np.ndarray) -> Any:
-    """Return, for the rows taken in `order`, the last label that each one's point was given."""
-    filled = np.flatnonzero(labels.notna().to_numpy()[order])
-    last = np.full(point.max() + 1, -1)
-    np.maximum.at(last, point[filled], filled)
-    return labels.array.take(np.where(last < 0, -1, order[last]), allow_fill=True).take(point)
 
 
 def _mend_codes(parts: list[Part], log: Log) -> list[Part]:
@@ -110,20 +97,12 @@ def _with_known_codes(
     return replace(part, frame=frame.drop_duplicates(["date", *_POINT]))
 
 
-def _split_by_month(part: Part) -> dict[np.datetime64, Part]:
-    dates = part.frame["date"].to_numpy()
-    first_month = dates.min().astype("datetime64[M]")
-    if dates.max() < first_month + 1:
-        return {first_month: part}
-    months = dates.astype("datetime64[M]")
-    return {month: replace(part, frame=part.frame[months == month]) for month in np.unique(months)}
-
-
 def _one_file_a_month(parts: list[Part], log: Log) -> dict[np.datetime64, Part]:
     editions: dict[np.datetime64, list[Part]] = defaultdict(list)
     for part in parts:
-        for month, edition in _split_by_month(part).items():
-            editions[month].append(edition)
+        months = part.frame["date"].to_numpy().astype("datetime64[M]")
+        for month in np.unique(months):
+            editions[month].append(replace(part, frame=part.frame[months == month]))
     chosen = {}
     for month in sorted(editions):
         chosen[month], *others = sorted(editions[month], key=lambda part: -revision(part.label))
@@ -219,10 +198,20 @@ def _report_absent(
 # Flags on days that are negative, spike, or are about a thousand times off
 
 
-def flag_suspect_days(flows: pd.DataFrame, point_of_row: np.ndarray, log: Log) -> np.ndarray:
+def _suspect_days(flows: pd.DataFrame, point_of_row: pd.Series, log: Log) -> np.ndarray:
     """Return which rows of `flows` are suspect, with a warning for each kind of suspicion."""
     flow = flows["flow_mcmd"].to_numpy()
-    months, month_of_row, daily, day_of_row = _point_months(flows, point_of_row)
+    month = flows["date"].to_numpy().astype("datetime64[M]")
+    by_month = flows.assign(point=point_of_row, month=month).groupby(["point", "month"], as_index=False)
+    months = by_month.agg(
+        operator=("operator", "first"), median=("flow_mcmd", "median"), highest=("flow_mcmd", "max")
+    )
+    month_of_row = by_month.ngroup().to_numpy()
+    day_of_row = flows["date"].dt.day.to_numpy() - 1
+    daily = np.full((len(months), 31), np.nan)  # a row for each point's month
+    daily[month_of_row, day_of_row] = flow
+    months["fourth_highest"] = -np.sort(-daily, axis=1)[:, 3]  # missing days sort last
+
     shifted = _operator_shifted(months)
     highest_so_far = months["fourth_highest"].mask(shifted).groupby(months["point"]).cummax()
     history = highest_so_far.to_numpy()[month_of_row]
@@ -244,39 +233,8 @@ def flag_suspect_days(flows: pd.DataFrame, point_of_row: np.ndarray, log: Log) -
     )
     for rows, suspicion, effect in suspicions:
         if rows.any():
-            log.warn(_suspect_days(flows[rows], suspicion), effect)
+            log.warn(_suspicion(flows[rows], suspicion), effect)
     return slip | spike | (flow < 0)
-
-
-def _point_months(
-    flows: pd.DataFrame, point_of_row: np.ndarray
-) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, np.ndarray]:
-    """Arrange the flows as a row for each point and month, in that order, and a column for each day.
-
-    Return a summary of each point's month, each flow's row, the arrangement, and each flow's column.
-    """
-    date_of_row, dates = pd.factorize(flows["date"].to_numpy())
-    first_days = dates.astype("datetime64[M]")
-    day = (dates - first_days).astype("timedelta64[D]").astype(int)[date_of_row]
-    month = (first_days - first_days.min()).astype(int)[date_of_row]
-    point_month, keys = pd.factorize(point_of_row * (month.max() + 1) + month, sort=True)
-    daily = np.full((len(keys), 31), np.nan)
-    daily[point_month, day] = flows["flow_mcmd"].to_numpy()
-
-    descending = -np.sort(-daily, axis=1)  # missing days come last
-    counts = np.bincount(point_month)
-    rows = np.arange(len(keys))
-    a_flow = np.empty(len(keys), np.intp)
-    a_flow[point_month] = np.arange(len(flows))
-    summary = {
-        "point": point_of_row[a_flow],
-        "month": month[a_flow],
-        "operator": flows["operator"].array.take(a_flow),
-        "median": (descending[rows, (counts - 1) // 2] + descending[rows, counts // 2]) / 2,
-        "highest": descending[:, 0],
-        "fourth_highest": descending[:, 3],
-    }
-    return pd.DataFrame(summary), point_month, daily, day
 
 
 def _operator_shifted(months: pd.DataFrame) -> pd.Series:
@@ -299,7 +257,7 @@ def _in_other_unit(months: pd.DataFrame) -> pd.Series:
     return steady & (level > 0) & ((level > 2 * SLIP * highest) | (months["highest"] < lowest / SLIP))
 
 
-def _suspect_days(flows: pd.DataFrame, suspicion: Message) -> Message:
+def _suspicion(flows: pd.DataFrame, suspicion: Message) -> Message:
     days = some(
         say(
             "point_on_day",

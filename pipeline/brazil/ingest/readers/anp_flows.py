@@ -80,25 +80,20 @@ class Point(NamedTuple):
     state: str | None
 
 
-def read_points(sheet: Sheet) -> tuple[list[Point], np.ndarray]:
+def _read_points(sheet: Sheet) -> tuple[list[Point], np.ndarray]:
     """Return the sheet's points in order of appearance, and for each row the place of its point."""
     naming = [sheet.distinct(key) for key in POINT_HEADINGS]
-    description, first_rows = group_rows(*(column.codes for column in naming))
+    description, first_rows = _group_rows(*(column.codes for column in naming))
     cells = [[column.values[code] for code in column.codes[first_rows].tolist()] for column in naming]
     described = [_point(*row) for row in zip(*cells, strict=True)]
     _check(sheet, described, description)
     # Rows may spell one point's labels in several ways, and the first spelling stands.
-    places: dict[tuple[str, str | None], int] = {}
-    points: list[Point] = []
-    for point in described:
-        if (point.point_code, point.direction) not in places:
-            places[point.point_code, point.direction] = len(points)
-            points.append(point)
-    place_of_description = np.array([places[point.point_code, point.direction] for point in described])
-    return points, place_of_description[description]
+    keys = pd.Series([(point.point_code, point.direction) for point in described])
+    points = [described[first] for first in keys.drop_duplicates().index]
+    return points, pd.factorize(keys)[0][description]
 
 
-def group_rows(*codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _group_rows(*codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Group rows whose codes are all alike. Return each row's group, and each group's first row."""
     group = np.zeros(len(codes[0]), np.int64)
     for column in codes:
@@ -222,9 +217,9 @@ def _count_months(days: dict[int, date]) -> int:
 
 def _day_by_position(place: int, days: dict[int, date]) -> date | None:
     """Return the missing day that the dated columns on each side of an unnamed one agree on."""
-    before = [other for other in days if other < place]
-    after = [other for other in days if other > place]
-    neighbours = sorted(before)[-1:] + sorted(after)[:1]
+    before = sorted(other for other in days if other < place)
+    after = sorted(other for other in days if other > place)
+    neighbours = before[-1:] + after[:1]
     implied = {days[other] + timedelta(place - other) for other in neighbours}
     if len(implied) != 1:
         return None
@@ -267,7 +262,7 @@ class Volumes(NamedTuple):
     unknown: np.ndarray  # True where a cell shows a spreadsheet's error, such as `#N/D`
 
 
-def read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
+def _read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
     """Read the columns of days. A dash is zero, as in a spreadsheet's accounting format."""
     by_column = sheet.body.readings(day_columns)
     readings = Readings(*(field.reshape(len(day_columns), len(sheet)).T for field in by_column))
@@ -329,11 +324,11 @@ def read_flows(sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read a row for each point and day, with the volumes of its shippers and contracts summed."""
     check_headings(sheet, [*POINT_HEADINGS, VARIABLE, _SHIPPER, _CONTRACT], ())
     realised = _realised_rows(sheet, log)
-    points, point_of_row = read_points(realised)
+    points, point_of_row = _read_points(realised)
     days = day_columns(sheet, log)
-    volumes = read_volumes(realised, list(days), log)
+    volumes = _read_volumes(realised, list(days), log)
     shippers = _names(realised, _SHIPPER)
-    contract_of_row, _ = group_rows(point_of_row, shippers.codes, _names(realised, _CONTRACT).codes)
+    contract_of_row, _ = _group_rows(point_of_row, shippers.codes, _names(realised, _CONTRACT).codes)
     volumes.values[_repeated_rows(realised, contract_of_row, volumes.values, log)] = np.nan
 
     totals = _point_totals(sheet, points, point_of_row, volumes, log)
@@ -373,7 +368,7 @@ def _realised_rows(sheet: Sheet, log: Log) -> Sheet:
 
     names = _names(sheet, "nome_instalacao_gasoduto")
     codes = _names(sheet, "codigo_instalacao_gasoduto")
-    place_of_row, first_rows = group_rows(names.codes, codes.codes)
+    place_of_row, first_rows = _group_rows(names.codes, codes.codes)
     pairs = zip(names.codes[first_rows].tolist(), codes.codes[first_rows].tolist(), strict=True)
     places = np.array([f"{names.values[name]} {codes.values[code]}".strip() for name, code in pairs])
     # Rows about a whole pipeline name no point.
@@ -404,15 +399,9 @@ def _repeated_rows(sheet: Sheet, contract_of_row: np.ndarray, volumes: np.ndarra
 
     ANP listed Rio Largo under both its old and its new pipeline in May and June 2022.
     """
-    same_contract = np.zeros(len(sheet), dtype=bool)
-    same_volumes = np.zeros(len(sheet), dtype=bool)
-    seen: dict[int, set[bytes]] = {}
-    for row in np.flatnonzero(np.bincount(contract_of_row)[contract_of_row] > 1):
-        earlier = seen.setdefault(contract_of_row[row], set())
-        fingerprint = (volumes[row] + 0.0).tobytes()  # adding zero turns -0 into 0
-        same_contract[row] = bool(earlier)
-        same_volumes[row] = fingerprint in earlier
-        earlier.add(fingerprint)
+    same_contract = pd.Series(contract_of_row).duplicated().to_numpy()
+    fingerprints = (row.tobytes() for row in volumes + 0.0)  # adding zero turns -0 into 0
+    same_volumes = pd.Series(zip(contract_of_row, fingerprints, strict=True)).duplicated().to_numpy()
     outcomes = {
         say("same_volumes", "the same volumes, counted once"): same_volumes,
         say("other_volumes", "other volumes, added up"): same_contract & ~same_volumes,

@@ -6,6 +6,7 @@ A layer is a shapefile, or a map server's GeoJSON. Its shapes travel as WKB unti
 from typing import Any
 
 import pandas as pd
+import shapely
 
 from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, some
 from pipeline.brazil.ingest.fields import ceg_core, columns, operator_code, states
@@ -63,8 +64,6 @@ def read_state_points(sheet: Sheet, log: Log) -> pd.DataFrame:
 
 def read_outlines(sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read one outline for each state, joining its pieces."""
-    import shapely
-
     field = next(key for key in _STATE_FIELDS if key in sheet.keys)
     areas = columns(sheet, {field: "state"})["state"]
     if field == "codarea" and (areas.str.len() != 2).all():  # the API gives other areas in the same layout
@@ -77,8 +76,6 @@ def read_outlines(sheet: Sheet, log: Log) -> pd.DataFrame:
 
 def _read_shapes(sheet: Sheet, log: Log) -> pd.Series:
     """Return the rows' shapes in degrees, by row number. Rows without one are left out, with a warning."""
-    import shapely
-
     shapes = pd.Series(
         [_shape(cell) for cell in sheet.cells("geometry")], sheet.numbers, dtype=object
     ).dropna()
@@ -100,8 +97,6 @@ def _read_shapes(sheet: Sheet, log: Log) -> pd.Series:
 
 def _shape(cell: Any) -> Any:
     """Return the shape that a cell holds as WKB or as WKT, or None."""
-    import shapely
-
     if isinstance(cell, bytes):
         shape = shapely.from_wkb(cell, on_invalid="ignore")
     else:

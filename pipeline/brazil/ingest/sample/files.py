@@ -13,6 +13,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import openpyxl
 import pandas as pd
 import shapely
 
@@ -64,8 +65,6 @@ def archive(members: Mapping[str, bytes]) -> bytes:
 
 def workbook(sheets: Mapping[str, Rows]) -> bytes:
     """Write an xlsx file with a fixed date of creation."""
-    import openpyxl
-
     book = openpyxl.Workbook(write_only=True)
     data = io.BytesIO()
     for name, rows in sheets.items():
