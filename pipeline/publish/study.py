@@ -134,12 +134,6 @@ class Publication:
     certify: Callable[[StoredStudy], "Certificate"] | None = None
 
 
-def provenance_of(market: Market) -> dict[str, Any]:
-    """Give what any study records of its market: the scenario, the inputs, and whether it is synthetic."""
-    own = {"scenario": market.basis.scenario, "synthetic": market.synthetic}
-    return {"inputs": dict(market.inputs), **market.basis.provenance, **own}
-
-
 def inputs_of(market: Market) -> list[Path | str]:
     """List the folders and files from which a market was read."""
     return list(market.basis.provenance.get(READ_FROM, ()))

@@ -24,7 +24,7 @@ def result():
 def test_the_counts_of_section_5_1(result):
     market, scenario = result.market, load_scenario("paper")
     assert (market.calendar.span(0, 24), market.calendar.periods) == ("2026-01 to 2027-12", 24)
-    assert scenario.window is None
+    assert scenario.solve_settings.window is None
     assert market.synthetic
     assert "no independent confirmation" in market.description
     sources, inelastic, links = (

@@ -17,10 +17,11 @@ from matplotlib.ticker import PercentFormatter
 from pipeline.brazil.paper_experiments import FOR_PATH, NLP_SOLVERS, QP_SOLVERS, Reproduction
 from pipeline.brazil.schemas.reproduce import SCHEMAS
 from pipeline.equilibrium.results.result import Result
+from pipeline.market.lineage import provenance_of
 from pipeline.market.model import Market
 from pipeline.publish.figures import png
 from pipeline.publish.stored import MARKET
-from pipeline.publish.study import Publication, StudyKind, provenance_of, publish
+from pipeline.publish.study import Publication, StudyKind, publish
 
 _PAGE = "reproduce.md"
 _TEMPLATE = Path(__file__).parents[1] / "templates/paper.html"

@@ -15,19 +15,12 @@ from pipeline.equilibrium.results.views import ResultViews
 from pipeline.errors import InputError, SolveError, listing
 from pipeline.io.files import real_path
 from pipeline.market.folder import SETTINGS
+from pipeline.market.lineage import provenance_of
 from pipeline.market.model import Market
 from pipeline.publish.report.result import result_page
 from pipeline.publish.report.view import index_paths
 from pipeline.publish.stored import MARKET, StoredStudy, kind_in, read_package, require_unchanged
-from pipeline.publish.study import (
-    READ_FROM,
-    Publication,
-    StudyKind,
-    open_study,
-    provenance_of,
-    staging,
-    write_publication,
-)
+from pipeline.publish.study import READ_FROM, Publication, StudyKind, open_study, staging, write_publication
 from pipeline.schemas.notes import Note, data_age, ranked_warnings
 from pipeline.schemas.registry import schema_of
 from pipeline.schemas.tables.context import INDEX_PATHS

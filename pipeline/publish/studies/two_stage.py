@@ -11,19 +11,12 @@ from pipeline.equilibrium.certificate import Certificate
 from pipeline.equilibrium.certificate.verify import verify_states
 from pipeline.errors import InputError, SolveError, listing
 from pipeline.market.folder import read_market
+from pipeline.market.lineage import provenance_of
 from pipeline.market.model import Market
 from pipeline.names import spelling_among
 from pipeline.publish.report.study import TWO_STAGE as TEMPLATE
 from pipeline.publish.stored import StoredStudy, kind_in, listed_files, require_unchanged
-from pipeline.publish.study import (
-    READ_FROM,
-    Publication,
-    StudyKind,
-    inputs_of,
-    open_study,
-    provenance_of,
-    publish,
-)
+from pipeline.publish.study import READ_FROM, Publication, StudyKind, inputs_of, open_study, publish
 from pipeline.schemas.tables.results import SCHEMAS
 from pipeline.schemas.tables.two_stage import STATES, VALUES
 

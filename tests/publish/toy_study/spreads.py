@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from pipeline import solve
-from pipeline.publish.study import Publication, StudyKind, provenance_of, publish
+from pipeline.market.lineage import provenance_of
+from pipeline.publish.study import Publication, StudyKind, publish
 from pipeline.schemas.schema import Column, Schema
 
 TABLE = Schema(
