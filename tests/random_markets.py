@@ -245,13 +245,14 @@ class Extras:
             }
 
     def store_levels(self):
-        """A store can meet every level asked of it by holding what it starts with."""
+        """A dear source at its hub can fill a store to any level asked of it, even after a myopic window."""
         for store in self.some("storage", 0.8):
             held = store["initial_mcm"] or 0
             store["cyclic"] = self.maybe("yes", 0.4)
             store["final_mcm"] = None if store["cyclic"] else self.pick([0, held / 2, None])
             store["min_mcm"] = self.maybe([held * self.pick([0, 0.5, 1]) for _ in self.dates])
             store["target_mcm"] = self.maybe(store["volume_mcm"] * self.pick([0.25, 0.75]), 0.3)
+            self.tables["sources"].append(row(f"For {store['name']}", store["hub"], cost=self.number(15, 25)))
 
     def long_contracts(self):
         """A contract that runs past both ends of the horizon, on two sources that are free to meet it."""

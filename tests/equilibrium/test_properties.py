@@ -38,9 +38,9 @@ def assert_certified_balanced_and_explained(random, result):
     assert receipts == pytest.approx(payments, rel=1e-6, abs=1e-2)
     # In each period, what one agent pays another receives.
     revenue = result.surplus.set_index("period")["revenue_usd"]
-    assert (
-        revenue.groupby("period").sum().abs() <= 1e-6 * revenue.abs().groupby("period").sum() + 1e-2
-    ).all()
+    unit = random.calendar.days * MMBTU_PER_MCM  # a million m³/day at US$ 1/MMBtu, as in the certificate
+    turnover = np.maximum(revenue.abs().groupby("period").sum(), unit)
+    assert (revenue.groupby("period").sum().abs() <= 1e-6 * turnover).all()
 
     explained = result.price_breakdown.groupby(["period", "hub"], sort=False)["amount_usd_mmbtu"].sum()
     np.testing.assert_allclose(explained, result.prices["price_usd_mmbtu"], atol=1e-9)
