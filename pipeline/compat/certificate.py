@@ -68,10 +68,12 @@ class _FirstResultArrays(ResultArrays):
             "unsettled": np.zeros(markup.shape),
         }
 
-    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> list[dict[str, np.ndarray]]:
+    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> dict[int, Arrays]:
         """Return each window's periods, with markups at the accesses in those that it did not keep too."""
         solved = super().window_arrays(windows, published)
-        return [own | {"access_markup": own["markup"][:, self.data.entries.agent.index]} for own in solved]
+        for arrays in solved.values():
+            arrays["access_markup"][:] = arrays["markup"][:, self.data.entries.agent.index]
+        return solved
 
 
 def _check_area_markups(solution: CheckedSolution) -> None:

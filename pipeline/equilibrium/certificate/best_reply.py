@@ -25,7 +25,7 @@ from pipeline.equilibrium.certificate.limits import capacity_of, contract_terms,
 from pipeline.equilibrium.certificate.mixed_integer import MixedIntegerProgram, SearchError
 from pipeline.equilibrium.certificate.network import netbacks
 from pipeline.equilibrium.certificate.residual_market import Polyline, ResidualMarket
-from pipeline.equilibrium.certificate.solution import CheckedSolution, once
+from pipeline.equilibrium.certificate.solution import CheckedSolution, following, once
 from pipeline.equilibrium.certificate.sources import (
     cost_of_output,
     marginal_cost,
@@ -76,7 +76,7 @@ class _OwnerProblem:
     ) -> None:
         data, entries = solution.data, solution.data.entries
         self._data, self._market, self._shadow_cost = data, market, allowed.shadow_cost[row]
-        period = solution.windows.period_of_row[row]
+        period = solution.first + row
         self._periods = slice(period, period + 1)
         self._conduct = solution.market.owners["conduct"][period, owner]
         owned = source_owners(data).index == owner
@@ -312,12 +312,12 @@ def _range_alone(solution: CheckedSolution) -> _OutputRange:
 
     Output under a contract is held, though the owner may still leave it unsold.
     """
-    produced, windows = solution["produced"], solution.windows
+    produced = solution["produced"]
     fall, rise = (limit[solution.periods] for limit in ramp_limits(solution.data))
     before = previous_output(solution)
     least, most = output_bounds(solution)
-    least = np.fmax(least, np.fmax(before - fall, windows.following(produced - rise, np.nan)))
-    most = np.fmin(most, np.fmin(before + rise, windows.following(produced + fall, np.nan)))
+    least = np.fmax(least, np.fmax(before - fall, following(produced - rise, np.nan)))
+    most = np.fmin(most, np.fmin(before + rise, following(produced + fall, np.nan)))
     terms = contract_terms(solution.data)
     held = terms.in_force[solution.periods] @ terms.covers > 0
     return _OutputRange(np.where(held, produced, least), np.where(held, produced, most), np.zeros(held.shape))
@@ -333,7 +333,7 @@ def _search(
         gain, choice = np.nan, problem.current
     if gain == 0:
         return None
-    period = int(solution.windows.period_of_row[row])
+    period = solution.first + row
     to_dollars = solution.data.days[period, 0] * MMBTU_PER_MCM
     sales, better_sales = problem.current.injection.sum(), choice.injection.sum()
     moved = np.abs(choice.consumed - market.consumed).sum() / max(np.abs(market.consumed).sum(), 1)

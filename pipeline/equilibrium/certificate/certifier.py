@@ -52,12 +52,11 @@ class WindowCertificate(Certificate):
     """The certificate of one window, which can go on to the slower test of owners' best replies."""
 
     solution: CheckedSolution = field(kw_only=True, repr=False, compare=False)
-    first_row: int = field(kw_only=True, repr=False, compare=False)
     replies: tuple[BetterReply, ...] = ()  # what that test found, once it has been run
 
     def better_replies(self, periods: Iterable[int]) -> list[BetterReply]:
         """Return each gain that a strategic owner could make in these periods, counted within the window."""
-        return better_replies(self.solution, [self.first_row + period for period in periods])
+        return better_replies(self.solution, periods)
 
 
 class Certifier:
@@ -68,45 +67,42 @@ class Certifier:
 
     def check(
         self,
-        windows: Sequence[Span],
+        span: Span,
         arrays: Arrays,
         past: Arrays | None = None,
         added: Arrays | None = None,
         invest: bool = False,
         guide: Arrays | None = None,
-    ) -> list[WindowCertificate]:
-        """Return a certificate for each window.
+    ) -> WindowCertificate:
+        """Return the certificate of one window.
 
         Parameters
         ----------
-        windows
-            Consecutive windows, each as its first period, the periods solved and the periods kept.
+        span
+            The window's first period, the number of periods solved and the number kept.
         arrays
-            Each quantity, such as `price`, as rows by elements. The windows' rows lie end to end.
+            Each quantity, such as `price`, as the window's periods by elements.
         past
-            `produced` and `level` in the periods published before the first of these windows.
+            `produced` and `level` in the periods published before this window.
         added
             The capacity that investment added to each row, by market table. Under `projects`, the size
             that opens, as periods by projects.
         invest
-            Whether the one window, which spans the horizon, also chose that capacity.
+            Whether the window, which spans the horizon, also chose that capacity.
         guide
-            The arrays of the whole-horizon solve that guides these windows. Without it, they are myopic.
+            The arrays of the whole-horizon solve that guides this window. Without it, the window is myopic.
         """
-        return check_solution(CheckedSolution(self._data, windows, arrays, past, added, invest, guide))
+        if isinstance(span, list):  # TRANSITION: give one span, and get one certificate
+            return [self.check(span[0], arrays, past, added, invest, guide)]
+        return check_solution(CheckedSolution(self._data, span, arrays, past, added, invest, guide))
 
 
-def check_solution(solution: CheckedSolution, checks: Iterable[Check] = CHECKS) -> list[WindowCertificate]:
-    """Check every condition on a solution, and return a certificate for each of its windows."""
+def check_solution(solution: CheckedSolution, checks: Iterable[Check] = CHECKS) -> WindowCertificate:
+    """Check every condition on one window's solution."""
     with quiet_arithmetic():
         for check in checks:
             check(solution)
-    return [
-        WindowCertificate(verdict.conditions, verdict.failures, solution=solution, first_row=first_row)
-        for verdict, first_row in zip(
-            solution.certificates(), solution.windows.first_row.tolist(), strict=True
-        )
-    ]
+    return WindowCertificate(**vars(solution.certificate), solution=solution)
 
 
 def check_states(states: Mapping[str, WindowCertificate], probabilities: np.ndarray) -> Certificate:
@@ -122,8 +118,7 @@ def check_states(states: Mapping[str, WindowCertificate], probabilities: np.ndar
     plans = [solution.added for solution in solutions if solution.added is not None]
     if not plans:
         return combine(certificates)
-    first = solutions[0]
-    investor = CheckedSolution(first.data, first.windows.spans, first.arrays, added=plans[0], invest=True)
+    investor = replace(solutions[0], invest=True)
     with quiet_arithmetic():
         rents = [capacity_rents(solution) for solution in solutions]
         expected = {
@@ -131,7 +126,7 @@ def check_states(states: Mapping[str, WindowCertificate], probabilities: np.ndar
         }
         check_investment(investor, expected)
         check_projects(investor, expected)
-    return combine([*certificates, _same_investment(plans), *investor.certificates()])
+    return combine([*certificates, _same_investment(plans), investor.certificate])
 
 
 def _same_investment(plans: Sequence[Arrays]) -> Certificate:

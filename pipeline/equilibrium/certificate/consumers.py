@@ -15,7 +15,7 @@ from pipeline.equilibrium.certificate.conditions import (
 )
 from pipeline.equilibrium.certificate.limits import capacity_of, store_limits
 from pipeline.equilibrium.certificate.network import exit_prices
-from pipeline.equilibrium.certificate.solution import Arrays, CheckedSolution, MarketData, Periods, once
+from pipeline.equilibrium.certificate.solution import Arrays, CheckedSolution, MarketData, once
 
 _NEAR_ZERO = 1e-30  # stands in for a zero price where a curve has a pole there
 _PRICE_RANGE = (1e-12, 1e12)  # searched for the price at which demand falls to a level
@@ -143,7 +143,7 @@ def _consumers_by_form(forms: tuple[str, ...], curves: tuple[str, ...]) -> dict[
 class ElasticCurves:
     """Evaluates the elastic consumers' curves in some periods, on arrays of rows by elastic consumers."""
 
-    def __init__(self, data: MarketData, periods: Periods) -> None:
+    def __init__(self, data: MarketData, periods: slice) -> None:
         elastic = data.market.elastic
         self.floor = elastic["floor_mcmd"][periods]
         columns = {name: elastic[name][periods] for name in ("a", "b", "kappa1", "kappa2")}

@@ -81,7 +81,7 @@ def _shortfalls(solution: CheckedSolution) -> np.ndarray:
     """Return the gas short of each contract's minimum, in its last period, if it is more than noise."""
     terms = contract_terms(solution.data)
     missing = terms.minimum - terms.volumes(solution["produced"], solution.periods).sum(axis=0)
-    is_last = solution.windows.period_of_row[:, None] == terms.last
+    is_last = np.arange(solution.data.periods)[:, None] == terms.last
     return np.where(is_last & (missing > TOLERANCE * scale_of(terms.minimum)), missing, 0.0)
 
 
@@ -395,7 +395,7 @@ def _step_errors(windows: Sequence[CheckedSolution], frame: pd.DataFrame, period
     parts = []
     for solution in windows:
         steps = [step for find in _STEPS for step in find(solution)]
-        parts.append(np.hstack([amounts for *_, amounts in steps])[solution.windows.kept_rows])
+        parts.append(np.hstack([amounts for *_, amounts in steps])[: solution.kept])
     true_amounts = np.vstack(parts)
     keys = [(component, element) for component, elements, _ in steps for element in elements]
     candidates = pd.DataFrame(keys, columns=["component", "element"], dtype="str").reset_index(names="column")

@@ -77,7 +77,7 @@ def check_investment(solution: CheckedSolution, expected_rents: Arrays | None = 
             gain = relative_error(mean_rent, weight @ expansion_costs(data)[name])
         most = np.where(expandable(data)[name], unlimited_if_blank(table.default[most_column]), 0)
         residual = optimality_residual(solution.added[name], 0, most, gain)
-        solution.require(Condition.EXPANSION, table.names, solution.windows.in_last_rows(residual))
+        solution.require(Condition.EXPANSION, table.names, residual)
 
 
 def check_projects(solution: CheckedSolution, expected_rents: Arrays | None = None) -> None:

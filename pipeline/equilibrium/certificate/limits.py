@@ -10,9 +10,9 @@ import numpy as np
 
 from pipeline.equilibrium.certificate.solution import (
     DAYS_PER_YEAR,
+    Arrays,
     CheckedSolution,
     MarketData,
-    Periods,
     once,
     unlimited_if_blank,
 )
@@ -81,7 +81,7 @@ def by_element(solution: CheckedSolution, table: str, amounts: np.ndarray) -> np
     return totals
 
 
-def _added_to(solution: CheckedSolution, table: str, periods: Periods) -> np.ndarray | float:
+def _added_to(solution: CheckedSolution, table: str, periods: slice) -> np.ndarray | float:
     """Return the capacity that expansion and projects add to each row of a market table in these periods."""
     if solution.added is None:
         return 0.0
@@ -91,7 +91,7 @@ def _added_to(solution: CheckedSolution, table: str, periods: Periods) -> np.nda
     return np.asarray(solution.added[table] + by_element(solution, table, in_service[periods]))
 
 
-def capacity_of(solution: CheckedSolution, table: str, periods: Periods | None = None) -> np.ndarray:
+def capacity_of(solution: CheckedSolution, table: str, periods: slice | None = None) -> np.ndarray:
     """Return the capacity of the `links`, `points` or `sources`, by default in the solution's rows."""
     periods = solution.periods if periods is None else periods
     existing = getattr(solution.market, table)["capacity_mcmd"][periods]
@@ -107,7 +107,7 @@ class StoreLimits:
     withdrawal: np.ndarray
 
 
-def store_limits(solution: CheckedSolution, periods: Periods) -> StoreLimits:
+def store_limits(solution: CheckedSolution, periods: slice) -> StoreLimits:
     """Return the stores' limits in these periods, with any volume that investment added."""
     storage = solution.market.storage
     added_volume = _added_to(solution, "storage", periods)
@@ -141,8 +141,7 @@ def ramp_limits(data: MarketData) -> tuple[np.ndarray, np.ndarray]:
 
 def previous_output(solution: CheckedSolution) -> np.ndarray:
     """Return each source's output in the period before each row, or NaN where it starts free."""
-    opening = solution.inherited("produced", solution.market.sources.default["initial_mcmd"])
-    return solution.windows.previous(solution["produced"], opening)
+    return solution.previous("produced", solution.market.sources.default["initial_mcmd"])
 
 
 class ContractTerms:
@@ -180,7 +179,7 @@ class ContractTerms:
         minimum, maximum = np.maximum(left, 0) * share
         return minimum, unlimited_if_blank(maximum)
 
-    def volumes(self, output: np.ndarray, periods: Periods) -> np.ndarray:
+    def volumes(self, output: np.ndarray, periods: slice) -> np.ndarray:
         """Return the million m³ that this output counts under each contract in each of these periods."""
         return np.asarray((output @ self.covers.T) * self.in_force[periods] * self._days[periods])
 
@@ -193,39 +192,28 @@ def contract_terms(data: MarketData) -> ContractTerms:
 
 @once
 def taken_before(solution: CheckedSolution) -> np.ndarray:
-    """Return what the published periods before each window took under each contract."""
-    output = solution.published("produced")
-    volumes = contract_terms(solution.data).volumes(output, slice(len(output)))
-    running_total = np.vstack([np.zeros(volumes.shape[1]), np.cumsum(volumes, axis=0)])
-    return np.asarray(running_total[solution.windows.first_period])
+    """Return what the periods published before the window took under each contract."""
+    volumes = contract_terms(solution.data).volumes(solution.published("produced"), slice(solution.first))
+    return np.asarray(volumes.sum(axis=0))
 
 
-@once
 def taken_within(solution: CheckedSolution) -> np.ndarray:
-    """Return what each window takes under each contract, in all the periods that it solves."""
+    """Return what the window takes under each contract, in all the periods that it solves."""
     volumes = contract_terms(solution.data).volumes(solution["produced"], solution.periods)
-    return solution.windows.total(volumes)
+    return np.asarray(volumes.sum(axis=0))
 
 
-@once
-def mean_contract_values(solution: CheckedSolution) -> np.ndarray:
-    """Return each contract's discounted value in each window, over the periods in which it is in force."""
-    in_force = contract_terms(solution.data).in_force[solution.periods]
-    values = solution["contract_value"] * solution.data.volume_weight[solution.periods]
-    return np.asarray(
-        solution.windows.total(values * in_force) / np.maximum(solution.windows.total(in_force), 1)
-    )
+def mean_contract_values(data: MarketData, arrays: Arrays, periods: slice) -> np.ndarray:
+    """Return each contract's discounted value, over those of these periods in which it is in force."""
+    in_force = contract_terms(data).in_force[periods]
+    values = arrays["contract_value"] * data.volume_weight[periods]
+    return np.asarray((values * in_force).sum(axis=0) / np.maximum(in_force.sum(axis=0), 1))
 
 
 @once
 def cyclic_stores(data: MarketData) -> np.ndarray:
     """Return whether each store must end where it starts."""
     return np.array([cell == "yes" for cell in data.market.storage.text["cyclic"]], dtype=bool)
-
-
-def sees_whole_horizon(solution: CheckedSolution) -> bool:
-    """Return whether the solution is one window of all the periods, which chooses the level of each cycle."""
-    return solution.windows.spans[0][1] == solution.data.periods
 
 
 def initial_and_final(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray]:
@@ -238,7 +226,7 @@ def initial_and_final(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray
     initial, final = storage.default["initial_mcm"], storage.default["final_mcm"]
     if not cyclic.any():
         return initial, final
-    if sees_whole_horizon(solution):
+    if solution.length == solution.data.periods:
         return np.where(cyclic, solution["level"][-1], initial), np.where(cyclic, 0, final)
     if solution.guide is not None:
         level = solution.guide["level"][-1]

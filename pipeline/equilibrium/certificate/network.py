@@ -11,8 +11,14 @@ from pipeline.equilibrium.certificate.conditions import (
     scale_of,
 )
 from pipeline.equilibrium.certificate.limits import capacity_of, initial_and_final, store_limits
-from pipeline.equilibrium.certificate.solution import CheckedSolution, MarketData, once, unlimited_if_blank
-from pipeline.equilibrium.certificate.window_ends import window_ends
+from pipeline.equilibrium.certificate.solution import (
+    CheckedSolution,
+    MarketData,
+    following,
+    once,
+    unlimited_if_blank,
+)
+from pipeline.equilibrium.certificate.window_ends import store_ends
 
 _GAS_OF = {"links": "link_flow", "points": "point_flow", "sources": "produced"}
 
@@ -153,13 +159,13 @@ def store_gains(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray, np.n
     withdrawn: price - value
     held:      the next period's value, or the window's end value, less this period's
     """
-    storage, value, windows = solution.market.storage, solution["store_value"], solution.windows
+    storage, value = solution.market.storage, solution["store_value"]
     price = solution["price"][:, solution.data.store_hub.index]
     kept_share = 1 - storage["loss"][solution.periods]
     injecting = kept_share * value - storage["cost_usd_mmbtu"][solution.periods] - price
     weight = solution.data.volume_weight[solution.periods]
-    end_value = window_ends(solution).level_value * weight[windows.last_row]
-    next_value = windows.following(value * weight, end_value) / weight
+    end_value = store_ends(solution).value * weight[-1]
+    next_value = following(value * weight, end_value) / weight
     return injecting, price - value, next_value - value
 
 
@@ -169,12 +175,12 @@ def check_storage(solution: CheckedSolution) -> None:
     level[t] = level[t-1] + days[t] * ((1 - loss) * injected[t] - withdrawn[t])
     min_mcm[t] <= level[t] <= volume[t]
     """
-    storage, windows = solution.market.storage, solution.windows
+    storage = solution.market.storage
     if not len(storage):
         return
     level, injected, withdrawn = solution["level"], solution["injected"], solution["withdrawn"]
     initial, _ = initial_and_final(solution)
-    before = windows.previous(level, solution.inherited("level", initial))
+    before = solution.previous("level", initial)
     net_flow = (1 - storage["loss"][solution.periods]) * injected - withdrawn
     scale = np.maximum(scale_of(level), np.abs(before))
     drift = before + solution.data.days[solution.periods] * net_flow - level
@@ -188,10 +194,8 @@ def check_storage(solution: CheckedSolution) -> None:
         optimality_residual(injected, 0, limits.injection, injecting),
         optimality_residual(withdrawn, 0, limits.withdrawal, withdrawing),
     )
-    least_at_end, most_at_end = window_ends(solution).level
-    most = limits.volume
-    most[windows.last_row] = np.minimum(most[windows.last_row], most_at_end)
-    least = np.maximum(storage["min_mcm"][solution.periods], windows.in_last_rows(least_at_end))
+    ends, least, most = store_ends(solution), storage["min_mcm"][solution.periods].copy(), limits.volume
+    least[-1], most[-1] = np.maximum(least[-1], ends.least), np.minimum(most[-1], ends.most)
     residual = optimality_residual(level, least, most, holding, scale)
     solution.require(Condition.STORE_HOLDS, storage.names, residual)
     missing = np.maximum(storage["min_mcm"][solution.periods] - level, 0)

@@ -97,7 +97,7 @@ class ResidualMarket:
         data, market = solution.data, solution.market
         self._data = data
         self._nodes = nodes = _priced_nodes(data)
-        period = solution.windows.period_of_row[row]
+        period = solution.first + row
         self._curves = ElasticCurves(data, slice(period, period + 1))
         self._fixed_demand = market.inelastic["demand_mcmd"][period]
         self._shortage = shortage_prices(data)[period]
@@ -121,7 +121,7 @@ class ResidualMarket:
 
     def _connections(self, solution: CheckedSolution, row: int) -> NodeConnections:
         data, market, nodes = solution.data, solution.market, self._nodes
-        period = solution.windows.period_of_row[row]
+        period = solution.first + row
         exits, choices = nodes.exits, nodes.choices
         free = np.zeros(len(choices))
         link_tariff, point_tariff = (

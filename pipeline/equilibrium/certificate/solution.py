@@ -1,7 +1,8 @@
 """What the conditions are checked on: a market's calendar and layout, and a solution of it as arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, wraps
+from dataclasses import dataclass
+from functools import lru_cache, reduce, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,6 @@ from pipeline.market.model import Market
 
 Names = tuple[str, ...]
 Arrays = Mapping[str, np.ndarray]
-Periods = slice | np.ndarray  # picks rows from an array of all the market's periods
 Span = tuple[int, int, int]  # a window's first period, the periods that it solves, and those that it keeps
 
 DAYS_PER_YEAR = 365.25
@@ -47,17 +47,14 @@ class Membership:
     def __init__(self, index: Sequence[int] | np.ndarray, groups: int) -> None:
         self.index = np.asarray(index, dtype=np.intp)
         self.groups = groups
-        self._bins = np.zeros((0, len(self.index)), np.intp)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Add up an array of rows by items into one of rows by groups."""
         rows, width = len(values), self.groups + 1
         if not self.index.size:
             return np.zeros((rows, self.groups))
-        bins = self._bins
-        if len(bins) < rows:
-            bins = self._bins = width * np.arange(rows)[:, None] + (self.index + 1)
-        totals = np.bincount(bins[:rows].ravel(), values.ravel(), rows * width)
+        bins = width * np.arange(rows)[:, None] + (self.index + 1)
+        totals = np.bincount(bins.ravel(), values.ravel(), rows * width)
         return totals.reshape(rows, width)[:, 1:]
 
     def pick(self, values: np.ndarray) -> np.ndarray:
@@ -158,129 +155,65 @@ def unlimited_if_blank(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), np.inf, values)
 
 
-class Windows:
-    """Indexes arrays in which windows lie end to end, so that many small ones are checked in one pass."""
-
-    def __init__(self, spans: Sequence[Span]) -> None:
-        self.spans = spans
-        self.first_period, lengths, kept = np.array(spans, dtype=np.intp).T
-        self.last_period = self.first_period + lengths - 1
-        self.last_row = np.cumsum(lengths) - 1
-        self.first_row = self.last_row + 1 - lengths
-        self.window_of_row = np.repeat(np.arange(len(spans)), lengths)
-        offset = np.arange(len(self.window_of_row)) - self.first_row[self.window_of_row]
-        self.period_of_row = self.first_period[self.window_of_row] + offset
-        self.kept_rows = offset < kept[self.window_of_row]
-
-    def __len__(self) -> int:
-        return len(self.spans)
-
-    @property
-    def periods(self) -> Periods:
-        """The index that picks these rows from an array of all the market's periods."""
-        first, length, _ = self.spans[0]
-        return slice(first, first + length) if len(self) == 1 else self.period_of_row
-
-    def previous(self, values: np.ndarray, opening: np.ndarray) -> np.ndarray:
-        """Return each row's predecessor in its window, with `opening` ahead of each window's first row."""
-        shifted = np.empty(values.shape)
-        shifted[1:] = values[:-1]
-        shifted[self.first_row] = opening
-        return shifted
-
-    def following(self, values: np.ndarray, closing: np.ndarray | float) -> np.ndarray:
-        """Return each row's successor in its window, with `closing` behind each window's last row."""
-        shifted = np.empty(values.shape)
-        shifted[:-1] = values[1:]
-        shifted[self.last_row] = closing
-        return shifted
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """Add up each window's rows, into an array of windows by elements."""
-        return np.add.reduceat(values, self.first_row, axis=0, dtype=float)
-
-    def in_last_rows(self, values: np.ndarray) -> np.ndarray:
-        """Place an array of windows by elements in each window's last row, with zeros in the other rows."""
-        placed = np.zeros((len(self.window_of_row), values.shape[-1]))
-        placed[self.last_row] = values
-        return placed
-
-
+@dataclass(eq=False)
 class CheckedSolution:
-    """Holds the arrays of some consecutive windows, and records the conditions that are checked on them.
+    """Holds the arrays of one window, and records the conditions that are checked on them.
 
-    `solution["price"]` is an array of rows by hubs, and `solution.periods` picks the same rows from a
-    market's column. `Certifier.check` describes the arguments.
+    `solution["price"]` is an array with a row for each of the window's periods, and `solution.periods` picks
+    the same rows from a market's column. `Certifier.check` describes the arguments.
     """
 
-    def __init__(
-        self,
-        data: MarketData,
-        spans: Sequence[Span],
-        arrays: Arrays,
-        past: Arrays | None = None,
-        added: Arrays | None = None,
-        invest: bool = False,
-        guide: Arrays | None = None,
-    ) -> None:
-        self.data = data
-        self.market = data.market
-        self.windows = Windows(spans)
-        self.periods = self.windows.periods
-        self.arrays = arrays
-        self.added = added
-        self.invest = invest
-        self.guide = guide
-        self._past = past or {}
+    data: MarketData
+    span: Span
+    arrays: Arrays
+    past: Arrays | None = None
+    added: Arrays | None = None
+    invest: bool = False
+    guide: Arrays | None = None
+
+    def __post_init__(self) -> None:
+        self.market = self.data.market
+        self.first, self.length, self.kept = self.span
+        self.last = self.first + self.length - 1
+        self.periods = slice(self.first, self.last + 1)
         self.derived: dict[Callable[..., Any], Any] = {}  # by `once`
-        self._worst: dict[str, np.ndarray] = {}
-        self._failures: list[list[str]] = [[] for _ in spans]
+        self.certificate = Certificate({}, [])  # of the conditions recorded so far
 
     def __getitem__(self, quantity: str) -> np.ndarray:
         return self.arrays[quantity]
 
     def published(self, quantity: str) -> np.ndarray:
-        """Return a quantity in the periods kept so far: by earlier windows, and then by these."""
-        own = self[quantity][self.windows.kept_rows]
-        first = self.windows.first_period[0]
-        return np.concatenate([self._past[quantity][:first], own]) if first else own
+        """Return a quantity in the periods that were published before the window."""
+        return (self.past or self.arrays)[quantity][: self.first]
 
-    def inherited(self, quantity: str, initial: np.ndarray) -> np.ndarray:
-        """Return a quantity in the period before each window, or `initial` before the market's first."""
-        first = self.windows.first_period
-        if not first.any():
-            return np.broadcast_to(initial, (len(first), len(initial)))
-        return np.where(first[:, None] > 0, self.published(quantity)[first - 1], initial)
+    def previous(self, quantity: str, initial: np.ndarray) -> np.ndarray:
+        """Return a quantity in the period before each row, with `initial` before the market's first."""
+        opening = self.published(quantity)[-1] if self.first else initial
+        return np.vstack([opening, self[quantity][:-1]])
 
     def require(self, condition: Condition, elements: Sequence[str], *residuals: np.ndarray) -> None:
-        """Record a condition. Each residual is an array of rows by elements that should be zero."""
+        """Record a condition. Each residual should be zero.
+
+        It is an array of rows by elements, or of elements alone if it concerns the window's end.
+        """
         if not len(elements):
             return
-        sizes = np.abs(residuals[0])
-        for residual in residuals[1:]:
-            sizes = np.maximum(sizes, np.abs(residual))
-        worst = np.maximum.reduceat(sizes.ravel(), self.windows.first_row * len(elements))
-        if not worst.max() <= TOLERANCE:  # NaN fails too
-            worst = np.fmin(worst, np.inf)
-            self._list_failures(condition, elements, np.fmin(sizes, np.inf))
-        key = condition.key
-        self._worst[key] = np.maximum(worst, self._worst[key]) if key in self._worst else worst
-
-    def _list_failures(self, condition: Condition, elements: Sequence[str], sizes: np.ndarray) -> None:
-        windows = self.windows
-        for failures, first, last in zip(self._failures, windows.first_row, windows.last_row, strict=True):
-            own = sizes[first : last + 1]
-            for row, element in np.argwhere(own > TOLERANCE)[:_MOST_FAILURES]:
-                period = self.data.label(windows.period_of_row[first + row])
-                failures.append(
-                    f"'{elements[element]}' in {period}: {condition.key} (off by {own[row, element]:.2g})"
+        sizes = np.atleast_2d(reduce(np.maximum, map(np.abs, residuals)))
+        worst = float(sizes.max())
+        if not worst <= TOLERANCE:  # NaN fails too
+            sizes = np.fmin(sizes, np.inf)
+            worst = float(sizes.max())
+            for row, element in np.argwhere(sizes > TOLERANCE)[:_MOST_FAILURES]:
+                period = self.data.label(self.last + 1 - len(sizes) + row)
+                self.certificate.failures.append(
+                    f"'{elements[element]}' in {period}: {condition.key} (off by {sizes[row, element]:.2g})"
                 )
+        conditions, key = self.certificate.conditions, condition.key
+        conditions[key] = max(worst, conditions.get(key, 0.0))
 
-    def certificates(self) -> list[Certificate]:
-        """Return a certificate for each window, of the conditions recorded so far."""
-        shape = (len(self._worst), len(self.windows))
-        by_window = np.reshape(list(self._worst.values()), shape).T.tolist()
-        return [
-            Certificate(dict(zip(self._worst, worst, strict=True)), failures)
-            for worst, failures in zip(by_window, self._failures, strict=True)
-        ]
+
+def following(values: np.ndarray, closing: np.ndarray | float) -> np.ndarray:
+    """Return each row's successor, with `closing` behind the last row."""
+    shifted = np.empty(values.shape)
+    shifted[:-1], shifted[-1] = values[1:], closing
+    return shifted

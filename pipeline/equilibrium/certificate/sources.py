@@ -29,11 +29,11 @@ from pipeline.equilibrium.certificate.solution import (
     CheckedSolution,
     MarketData,
     Membership,
-    Periods,
+    following,
     membership,
     once,
 )
-from pipeline.equilibrium.certificate.window_ends import window_ends
+from pipeline.equilibrium.certificate.window_ends import contract_ends
 from pipeline.names import normalize_name
 
 
@@ -89,13 +89,13 @@ def _cost_slope(data: MarketData) -> np.ndarray:
     return np.asarray(sources["cost_slope"] + rise / at_capacity)
 
 
-def _spare_share(data: MarketData, output: np.ndarray, periods: Periods) -> np.ndarray:
+def _spare_share(data: MarketData, output: np.ndarray, periods: slice) -> np.ndarray:
     """Return 1 - output / capacity, which is 1 for a source that is shut or has no limit."""
     capacity = data.market.sources["capacity_mcmd"][periods]
     return np.where(capacity > 0, np.maximum(1 - output / capacity, np.finfo(float).tiny), 1.0)
 
 
-def marginal_cost(data: MarketData, output: np.ndarray, periods: Periods) -> np.ndarray:
+def marginal_cost(data: MarketData, output: np.ndarray, periods: slice) -> np.ndarray:
     """Return the cost of the last unit of each source's output, in US$/MMBtu."""
     sources = data.market.sources
     slope, exponent = _cost_slope(data)[periods], sources["cost_exponent"][periods]
@@ -106,7 +106,7 @@ def marginal_cost(data: MarketData, output: np.ndarray, periods: Periods) -> np.
     return np.asarray(cost)
 
 
-def total_cost(data: MarketData, output: np.ndarray, periods: Periods) -> np.ndarray:
+def total_cost(data: MarketData, output: np.ndarray, periods: slice) -> np.ndarray:
     """Return the area under each source's marginal cost up to its output."""
     sources = data.market.sources
     power = sources["cost_exponent"][periods] + 1
@@ -149,7 +149,7 @@ def ramp_cost(solution: CheckedSolution) -> np.ndarray:
     """
     weight = solution.data.flow_weight[solution.periods]
     rent = solution["ramp_rent"]
-    return np.asarray(rent - solution.windows.following(rent * weight, 0.0) / weight)
+    return np.asarray(rent - following(rent * weight, 0.0) / weight)
 
 
 @once
@@ -207,10 +207,9 @@ def output_bounds(solution: CheckedSolution) -> tuple[np.ndarray, np.ndarray]:
     """Return each source's least and most output, narrowed by what a window must leave to the next."""
     least = solution.market.sources["min_mcmd"][solution.periods]
     most = capacity_of(solution, "sources")
-    ends, last = window_ends(solution), solution.windows.last_row
-    if ends.output is not None:
+    if len(solution.market.contracts):
         least = least.copy()
-        least[last], most[last] = np.clip(ends.output, least[last], most[last])
+        least[-1], most[-1] = np.clip(contract_ends(solution).output, least[-1], most[-1])
     return least, most
 
 
@@ -245,7 +244,7 @@ def contract_cost(solution: CheckedSolution) -> np.ndarray | float:
 
 
 def check_contracts(solution: CheckedSolution) -> None:
-    """Check that each window takes what its contracts allow, and values a contract only when it binds.
+    """Check that the window takes what its contracts allow, and values a contract only when it binds.
 
     least <= taken + shortfall, and taken <= most
 
@@ -254,33 +253,23 @@ def check_contracts(solution: CheckedSolution) -> None:
     """
     if not len(solution.market.contracts):
         return
-    names, windows = solution.market.contracts.names, solution.windows
-    terms = contract_terms(solution.data)
-    in_force = terms.in_force[solution.periods]
-    values = solution["contract_value"] * solution.data.volume_weight[solution.periods]
-    value = mean_contract_values(solution)
-    solution.require(
-        Condition.CONTRACT_VALUE, names, relative_error(values, value[windows.window_of_row] * in_force)
-    )
+    data, names = solution.data, solution.market.contracts.names
+    terms, ends = contract_terms(data), contract_ends(solution)
+    values = solution["contract_value"] * data.volume_weight[solution.periods]
+    value = mean_contract_values(data, solution.arrays, solution.periods)
+    uneven = relative_error(values, value * terms.in_force[solution.periods])
+    solution.require(Condition.CONTRACT_VALUE, names, uneven)
 
-    taken = taken_within(solution)
-    ends = window_ends(solution)
-    least, most = ends.take
+    taken, (least, most) = taken_within(solution), ends.take
     shortfall = np.where(terms.firm, 0, np.maximum(least - taken, 0))
-    residual = optimality_residual(taken + shortfall, least, most, value - ends.take_value)
-    solution.require(Condition.CONTRACT_HOLDS, names, windows.in_last_rows(residual))
-    unpaid = complementarity_residual(
-        shortfall / scale_of(least), relative_error(terms.discounted_penalty, -value)
-    )
-    solution.require(Condition.SHORTFALL, names, windows.in_last_rows(unpaid))
-    _check_contract_totals(solution, taken_before(solution) + taken)
+    residual = optimality_residual(taken + shortfall, least, most, value - ends.value)
+    solution.require(Condition.CONTRACT_HOLDS, names, residual)
+    below_penalty = relative_error(terms.discounted_penalty, -value)
+    unpaid = complementarity_residual(shortfall / scale_of(least), below_penalty)
+    solution.require(Condition.SHORTFALL, names, unpaid)
 
-
-def _check_contract_totals(solution: CheckedSolution, total: np.ndarray) -> None:
-    """Check the contract's own terms on the total since its start, whatever share each window was given."""
-    terms = contract_terms(solution.data)
-    ended = terms.last <= solution.windows.last_period[:, None]
+    # The contract's own terms hold on the total since its start, whatever share each window was given.
+    total = taken_before(solution) + taken
     excess = np.maximum(total - terms.maximum, 0)
-    missing = np.maximum(terms.minimum - total, 0) * (ended & terms.firm)
-    residual = solution.windows.in_last_rows((excess + missing) / scale_of(total))
-    solution.require(Condition.CONTRACT_TOTAL, solution.market.contracts.names, residual)
+    missing = np.maximum(terms.minimum - total, 0) * ((terms.last <= solution.last) & terms.firm)
+    solution.require(Condition.CONTRACT_TOTAL, names, (excess + missing) / scale_of(total))

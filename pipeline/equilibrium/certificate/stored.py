@@ -42,10 +42,7 @@ def row_labels(data: MarketData) -> dict[str, Labels]:
             "source": sources.names,
             **ownership(sources.names, sources.text["owner"], sources.text["kind"]),
         },
-        "demand": {
-            "consumer": data.consumers,
-            **ownership(data.consumers, consumer_owners, consumer_kinds),
-        },
+        "demand": {"consumer": data.consumers, **ownership(data.consumers, consumer_owners, consumer_kinds)},
         "storage": {"storage": market.storage.names},
         "access": {
             "role": ["source"] * len(sellers) + ["consumer"] * len(buyers),
@@ -225,16 +222,15 @@ class ResultArrays:
         spans = zip(first.tolist(), length.tolist(), kept.tolist(), strict=True)
         return dict(zip(frame["window"].tolist(), spans, strict=True))
 
-    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> list[dict[str, np.ndarray]]:
+    def window_arrays(self, windows: Mapping[int, Span], published: Arrays) -> dict[int, Arrays]:
         """Return each window's published periods, followed by those that it solved and did not keep."""
-        solved = []
-        for first, length, kept in windows.values():
-            arrays = {name: np.zeros((length, values.shape[1])) for name, values in published.items()}
+        solved: dict[int, Arrays] = {}
+        for number, (first, length, kept) in windows.items():
+            solved[number] = {name: np.zeros((length, values.shape[1])) for name, values in published.items()}
             for name, values in published.items():
-                arrays[name][:kept] = values[first : first + kept]
-            solved.append(arrays)
+                solved[number][name][:kept] = values[first : first + kept]
         if len(self.tables.get("lookahead", ())):
-            self._fill_lookahead(windows, dict(zip(windows, solved, strict=True)))
+            self._fill_lookahead(windows, solved)
         return solved
 
     def _fill_lookahead(self, windows: Mapping[int, Span], solved: Mapping[int, Arrays]) -> None:

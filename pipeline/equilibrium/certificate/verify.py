@@ -79,7 +79,7 @@ def verify_states(states: Mapping[str, tuple[Market, Tables]], probabilities: np
         for name, (market, tables) in states.items():
             stored = ResultArrays(MarketData(market), tables)
             own = _check_result(stored, CHECKS, invests=False)
-            certificates[name] = WindowCertificate(**vars(own), solution=_published(stored), first_row=0)
+            certificates[name] = WindowCertificate(**vars(own), solution=_published(stored))
     except MismatchError as error:
         return Certificate({Condition.COMPLETE.key: np.inf}, [str(error)])
     return check_states(certificates, probabilities)
@@ -90,50 +90,41 @@ def _check_result(stored: ResultArrays, checks: Sequence[Check], invests: bool) 
     with quiet_arithmetic():
         published = _published(stored)
         windows = _window_solutions(stored, published, invests and published.added is not None)
-        certificates = [
-            certificate for solution in windows for certificate in check_solution(solution, checks)
-        ]
+        certificates = [check_solution(solution, checks) for solution in windows]
         check_reach(published)
         check_derived_columns(published, stored)
         check_investment_costs(published, stored)
         check_surplus(published, stored)
         check_price_ranges(published, stored)
         check_breakdown(published, stored, windows)
-    verdict = combine([*certificates, *published.certificates()])
+    verdict = combine([*certificates, published.certificate])
     if not all(certificate.passed for certificate in certificates):
         return verdict
-    replies = [
-        reply
-        for solution in windows
-        for reply in better_replies(solution, np.flatnonzero(solution.windows.kept_rows).tolist())
-    ]
-    unsettled = [stored.data.label(period) for period in np.flatnonzero(published["unsettled"].any(axis=1))]
+    replies = [reply for solution in windows for reply in better_replies(solution, range(solution.kept))]
+    periods = np.flatnonzero(published["unsettled"].any(axis=1)).tolist()
+    unsettled = [stored.data.label(period) for period in periods]
     return replace(verdict, warnings=[note.message for note in nash_warnings(replies, unsettled)])
 
 
 def _published(stored: ResultArrays) -> CheckedSolution:
     """Return the published periods as one solution that spans the horizon."""
     periods = stored.data.periods
-    return CheckedSolution(stored.data, [(0, periods, periods)], stored.quantities(), added=stored.added())
+    return CheckedSolution(stored.data, (0, periods, periods), stored.quantities(), added=stored.added())
 
 
 def _window_solutions(stored: ResultArrays, whole: CheckedSolution, invests: bool) -> list[CheckedSolution]:
-    """Return a solution for the first window, which may also choose capacity, and one for all the others."""
-    data, windows = stored.data, stored.windows()
-    published, added = whole.arrays, whole.added
-    spans = list(windows.values())
-    arrays = stored.window_arrays(windows, published)
-    if invests and spans[0][1] != data.periods:
-        raise MismatchError(
-            "windows.parquet does not begin with the whole-horizon solve that chooses capacity."
-        )
-    solutions = [CheckedSolution(data, spans[:1], arrays[0], added=added, invest=invests)]
-    guide = None
-    if (stored.frame("windows", "rolling")["rolling"] == "guided").any():
-        if spans[0][1] != data.periods:
-            raise MismatchError("windows.parquet does not begin with the whole-horizon solve that guides it.")
-        guide = arrays[0]
-    if len(spans) > 1:
-        joined = {name: np.concatenate([window[name] for window in arrays[1:]]) for name in published}
-        solutions.append(CheckedSolution(data, spans[1:], joined, past=published, added=added, guide=guide))
-    return solutions
+    """Return each window's solution. The first may also choose capacity, and guide the others."""
+    data, spans = stored.data, stored.windows()
+    arrays = stored.window_arrays(spans, whole.arrays)
+    first, *later = (
+        CheckedSolution(data, span, arrays[number], past=whole.arrays, added=whole.added)
+        for number, span in spans.items()
+    )
+    guided = (stored.frame("windows", "rolling")["rolling"] == "guided").any()
+    if first.length != data.periods and (invests or guided):
+        purpose = "chooses capacity" if invests else "guides it"
+        raise MismatchError(f"windows.parquet does not begin with the whole-horizon solve that {purpose}.")
+    first.invest = invests
+    for solution in later:
+        solution.guide = first.arrays if guided else None
+    return [first, *later]
