@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from pipeline.equilibrium.program.curves import CostCurves, DemandCurves
@@ -90,7 +91,7 @@ class Axis:
         """Each member's element. Block, label and period together are unique."""
         return self._by_block({name: list(block.labels) for name, block in self.blocks.items()}, object)
 
-    def _by_block(self, cells: Mapping[str, object], dtype: type) -> np.ndarray:
+    def _by_block(self, cells: Mapping[str, object], dtype: DTypeLike) -> np.ndarray:
         """Return a vector that has these cells in every period of their blocks, and zero in other blocks."""
         shared, periodic = np.zeros(self.shared, dtype), np.zeros(self.width, dtype)
         for name, own in cells.items():

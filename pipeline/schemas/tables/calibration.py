@@ -1,37 +1,6 @@
-"""The history to which a market is calibrated, and the fit that results."""
+"""The observations to which a market is calibrated, and the fit that results."""
 
-from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
 from pipeline.schemas.schema import Column, Schema
-
-_MONTH = Column("month", "date", "The month's first day.")
-
-MARKET_HISTORY = Schema(
-    "market_history",
-    "Monthly supply, demand, link flows and prices: as metered, then carried forward by national series.",
-    (
-        Column(
-            "kind",
-            "text",
-            "A kind of source or consumer, a hub's gas that no meter accounts for, a link or a price.",
-            choices=(*SOURCE_KINDS, *CONSUMER_KINDS, "unaccounted", "link", "price"),
-        ),
-        Column("name", "text", "The facility, distributor or link. For any other kind, the hub."),
-        Column("hub", "text", "The hub. For a link, its origin."),
-        _MONTH,
-        Column(
-            "value",
-            "number",
-            "Million m³/day, net for a link. A price is what distributors paid, in US$/MMBtu without taxes.",
-        ),
-        Column(
-            "basis",
-            "text",
-            "Its origin. `filled` stands in for flows that were set aside. Only a backtest has `given`.",
-            choices=("metered", "filled", "published", "carried", "given"),
-        ),
-    ),
-    key=("kind", "name", "hub", "month"),
-)
 
 _KIND = Column(
     "kind",
@@ -66,4 +35,4 @@ CALIBRATION = Schema(
     key=("kind", "name", "period"),
 )
 
-SCHEMAS = (MARKET_HISTORY, OBSERVED, CALIBRATION)
+SCHEMAS = (OBSERVED, CALIBRATION)

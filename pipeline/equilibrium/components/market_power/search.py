@@ -67,7 +67,7 @@ class MarkupSearch:
             from_lower, from_upper = self._faced.clearances(solved.outcome, span, solved.added)
             # Until a gate is fully open again, it is measured from the limit that closed it.
             at_upper = np.where(conjecture.openness == 1, from_upper < from_lower, conjecture.at_upper)
-            clearance = np.where(at_upper, from_upper, from_lower)
+            clearance = np.asarray(np.where(at_upper, from_upper, from_lower))
             slope_error = self._faced.log_slopes(solved.outcome, span) - conjecture.log_slopes
             errors = np.hstack([gate_errors(conjecture.openness, clearance), np.abs(slope_error)])
             candidate = MarkupRound(conjecture, solved, errors.max(axis=1, initial=0))
