@@ -1,6 +1,6 @@
 """The context of Brazil's reports: the map, the history and the elasticities, made of a result's inputs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ from pipeline.language import tr
 from pipeline.market.folder import CONTEXT, read_context_table
 from pipeline.market.model import Market
 from pipeline.messages import verbatim
+from pipeline.publish.report.grid_map import shapes_of
 from pipeline.publish.report.text import kind_label, worded
+from pipeline.publish.report.view import Tables
 from pipeline.schemas.tables.assumptions import IN_FORCE
 from pipeline.schemas.tables.context import (
     BASEMAP,
@@ -28,8 +30,6 @@ from pipeline.schemas.tables.context import (
 
 _BASEMAP = SHIPPED / "scenarios" / "brazil" / CONTEXT / "basemap.csv"  # the shipped market shows it too
 _QUANTITY_OF_KIND = dict.fromkeys(SOURCE_KINDS, "supply") | dict.fromkeys(CONSUMER_KINDS, "demand")
-
-Tables = Mapping[str, pd.DataFrame]
 
 
 def basemap() -> pd.DataFrame:
@@ -62,7 +62,7 @@ def context_tables(inputs: Tables, market: Market) -> dict[str, pd.DataFrame]:
 def _located(inputs: Tables, name: str, hubs: Sequence[str]) -> pd.DataFrame:
     """Return a table's rows that have a shape, with `hub` set to the market's hub where one fits."""
     frame = pd.DataFrame(inputs.get(name, pd.DataFrame(columns=["hub", "geometry"])))
-    frame = frame[shapely.is_geometry(_shapes(frame)) & ~shapely.is_empty(_shapes(frame))]
+    frame = frame[shapely.is_geometry(shapes_of(frame)) & ~shapely.is_empty(shapes_of(frame))]
     if "hub" not in frame:
         return frame
     networks = frame["hub"].tolist()
@@ -75,17 +75,13 @@ def _located(inputs: Tables, name: str, hubs: Sequence[str]) -> pd.DataFrame:
     return frame.assign(hub=pd.Series(fitting, frame.index, "str"), network=frame["hub"])
 
 
-def _shapes(frame: pd.DataFrame) -> np.ndarray:
-    return np.asarray(frame["geometry"].to_numpy(), dtype=object)
-
-
 def _places(inputs: Tables, hubs: Sequence[str]) -> pd.DataFrame:
     """Place each agent at its largest point, and each hub amid its points."""
     places: dict[tuple[str, str | None], Sequence[float]] = {}  # degrees east and north, by name and hub
     points = _located(inputs, "network_points", hubs).dropna(subset="hub")
     for frame in (_located(inputs, "network_lines", hubs), points):  # the points' centre is the better
         for hub, own in frame.groupby("hub"):
-            places[str(hub), None] = np.unique(shapely.get_coordinates(_shapes(own)), axis=0).mean(axis=0)
+            places[str(hub), None] = np.unique(shapely.get_coordinates(shapes_of(own)), axis=0).mean(axis=0)
     for zone in _located(inputs, "network_zones", hubs).itertuples():
         if zone.zone in hubs:
             places[zone.zone, None] = (zone.geometry.x, zone.geometry.y)
@@ -104,7 +100,7 @@ def _map_layers(inputs: Tables, hubs: Sequence[str]) -> Iterator[tuple]:
 
     Where a network is split into zones, each stretch of a line goes to the zone of the nearest point.
     """
-    for state in _shapes(_located(inputs, "states", hubs)):
+    for state in shapes_of(_located(inputs, "states", hubs)):
         yield "region", None, None, state
     points = _located(inputs, "network_points", hubs)
     for row in points.itertuples():
@@ -118,7 +114,7 @@ def _map_layers(inputs: Tables, hubs: Sequence[str]) -> Iterator[tuple]:
         zoned = zoned_networks[line.network]
         corners = shapely.get_coordinates(shapely.segmentize(shapely.simplify(line.geometry, 0.01), 0.25))
         stretches = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
-        nearest = shapely.STRtree(_shapes(zoned)).nearest(shapely.centroid(stretches))
+        nearest = shapely.STRtree(shapes_of(zoned)).nearest(shapely.centroid(stretches))
         for hub, stretch in zip(zoned["hub"].iloc[nearest], stretches, strict=True):
             yield "pipeline", hub, None, stretch
 

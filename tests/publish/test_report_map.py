@@ -10,8 +10,8 @@ from assets.cli import main
 from pipeline.brazil.context import basemap
 from pipeline.market.folder import read_context
 from pipeline.publish.context import write_context
-from pipeline.publish.report.cartography import LabelPlacer
 from pipeline.publish.report.charts import PRICE_RAMP
+from pipeline.publish.report.grid_map import LabelPlacer
 from tests.publish.pages import Page, page_of, two_hubs
 
 PLACES = "name,latitude,longitude\nA,-20,-50\nB,-20,-44\nField,-19,-57\nTown,-23,-44\n"

@@ -41,9 +41,7 @@ class Plots:
         )
         if prices[column].isna().all():
             raise InputError(f"{column} is empty, since the market gives no exchange rate. Add one to it.")
-        figure, axes = self._panel("Hub prices", unit_of(column))
-        _lines(axes, _chosen(_by_period(prices, "hub", column), hubs, "hub"))
-        return _with_legend(figure, axes)
+        return self._lines("Hub prices", column, _chosen(_by_period(prices, "hub", column), hubs, "hub"))
 
     def supply(self, by: str = "kind") -> Figure:
         """Stack the sources' output, grouped by "kind", "owner" or "source"."""
@@ -63,30 +61,28 @@ class Plots:
         flows = _chosen(_by_period(rows, "element", "flow_mcmd"), links, "link")
         if links is None:
             flows = flows.loc[:, flows.max() > 0]
-        figure, axes = self._panel("Flows on links, with a dot where congested", unit_of("flow_mcmd"))
-        _lines(axes, flows)
+        figure = self._lines("Flows on links, with a dot where congested", "flow_mcmd", flows)
+        (axes,) = figure.axes
         for line, name in zip(axes.get_lines(), flows, strict=True):
             full = rows[(rows["element"] == name) & rows["congested"]]
             axes.scatter(full["period"], full["flow_mcmd"], color=line.get_color(), s=18)
-        return _with_legend(figure, axes)
+        return figure
 
     def storage(self) -> Figure:
         """Draw each store's level at the end of each period."""
-        figure, axes = self._panel("Gas in store", unit_of("level_mcm"))
-        _lines(axes, _by_period(self._result.storage, "storage", "level_mcm"))
-        return _with_legend(figure, axes)
+        levels = _by_period(self._result.storage, "storage", "level_mcm")
+        return self._lines("Gas in store", "level_mcm", levels)
 
-    def _panel(self, title: str, unit: str) -> tuple[Figure, Axes]:
-        figure = new_figure(synthetic=self._result.market.synthetic)
-        axes = figure.subplots()
-        axes.set_title(as_text(f"{title}: {self._result.prices['scenario'].iloc[0]}"), loc="left")
-        axes.set_ylabel(as_text(unit))
-        date_axis(axes)
-        return figure, axes
+    def _titled(self, title: str) -> str:
+        return f"{title}: {self._result.prices['scenario'].iloc[0]}"
+
+    def _lines(self, title: str, column: str, lines: pd.DataFrame) -> Figure:
+        synthetic = self._result.market.synthetic
+        return line_figure(self._titled(title), unit_of(column), lines, synthetic=synthetic)
 
     def _stack(self, title: str, volumes: pd.DataFrame, unserved: pd.Series | None = None) -> Figure:
         market = self._result.market
-        figure, axes = self._panel(title, unit_of("flow_mcmd"))
+        figure, axes = _panel(self._titled(title), unit_of("flow_mcmd"), synthetic=market.synthetic)
         volumes = _largest_and_rest(volumes.rename(columns=market.label))
         width = 0.85 * market.calendar.days
         above = below = pd.Series(0.0, volumes.index)
@@ -123,11 +119,23 @@ def _largest_and_rest(volumes: pd.DataFrame) -> pd.DataFrame:
     return ranked.iloc[:, : _MOST_SERIES - 1].assign(**{f"{rest.shape[1]} others": rest.sum(axis=1)})
 
 
-def _lines(axes: Axes, series: pd.DataFrame) -> None:
-    marker = "o" if len(series) == 1 else ""
-    for place, (name, values) in enumerate(series.items()):
+def line_figure(title: str, unit: str, lines: pd.DataFrame, *, synthetic: bool = False) -> Figure:
+    """Draw a line for each column of a table whose rows are periods."""
+    figure, axes = _panel(title, unit, synthetic=synthetic)
+    marker = "o" if len(lines) == 1 else ""
+    for place, (name, values) in enumerate(lines.items()):
         style = _LINE_STYLES[place // _MOST_SERIES % len(_LINE_STYLES)]
-        axes.plot(series.index, values, linestyle=style, marker=marker, label=as_text(name))
+        axes.plot(lines.index, values, linestyle=style, marker=marker, label=as_text(name))
+    return _with_legend(figure, axes)
+
+
+def _panel(title: str, unit: str, *, synthetic: bool) -> tuple[Figure, Axes]:
+    figure = new_figure(synthetic=synthetic)
+    axes = figure.subplots()
+    axes.set_title(as_text(title), loc="left")
+    axes.set_ylabel(as_text(unit))
+    date_axis(axes)
+    return figure, axes
 
 
 def _with_legend(figure: Figure, axes: Axes) -> Figure:

@@ -7,7 +7,7 @@ they keep their size on a phone.
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -247,10 +247,10 @@ def named_series(values: Mapping[str, np.ndarray], names: Iterable[str]) -> list
     return [Series(name, values[name], colour) for name, colour in colours(names).items()]
 
 
-def size_for(count: int) -> Size:
-    """Choose the width at which so many panels fill their rows."""
+def side_by_side(charts: Sequence[Chart | None]) -> list[Chart]:
+    """Give charts the width at which so many fill their rows."""
     sizes: dict[int, Size] = {1: "wide", 2: "half", 4: "half"}
-    return sizes.get(count, "third")
+    return [replace(one, size=sizes.get(len(charts), "third")) for one in charts if one]
 
 
 def chart(

@@ -17,7 +17,7 @@ from pipeline.publish.report.charts import (
     colours,
     kind_colours,
     named_series,
-    size_for,
+    side_by_side,
 )
 from pipeline.publish.report.document import (
     Finding,
@@ -26,7 +26,7 @@ from pipeline.publish.report.document import (
     Section,
     document,
     folded,
-    small_print,
+    remark_if,
     table,
 )
 from pipeline.publish.report.text import (
@@ -181,16 +181,17 @@ def _price_paths(comparison: Comparison) -> Section:
     shown = list(groups)
     if len(shown) > MOST_PANELS:
         shown = sorted(shown, key=lambda name: -spread[groups[name][0]])[:MOST_PANELS]
-    labels = calendar_labels(comparison.calendar)
-    size, scale = size_for(len(shown)), [prices["value"].to_numpy()]
-    blocks: list[PageBlock | None] = []
+    labels, scale = calendar_labels(comparison.calendar), [prices["value"].to_numpy()]
+    panels = []
     for name in shown:
         lines = _paths(comparison, by_hub[groups[name][0]])
-        blocks.append(chart(name, PRICE, labels, lines, size=size, zero=False, scale=scale, keep_empty=True))
-    if len(shown) < len(groups):
-        blocks.append(small_print(tr("The charts show the hubs whose prices moved most.")))
+        panels.append(chart(name, PRICE, labels, lines, zero=False, scale=scale, keep_empty=True))
     rows = [(hub, *map(number, own)) for hub, *own in means.itertuples()]
-    blocks.append(table(tr("Mean price"), PRICE, (tr("Hub"), *comparison.names), rows))
+    blocks = (
+        *side_by_side(panels),
+        remark_if(len(shown) < len(groups), tr("The charts show the hubs whose prices moved most.")),
+        table(tr("Mean price"), PRICE, (tr("Hub"), *comparison.names), rows),
+    )
     return Section("prices", tr("Prices"), tr("Each hub's price in each result."), blocks)
 
 

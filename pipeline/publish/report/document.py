@@ -127,9 +127,9 @@ class PageTable(PageBlock):
         return [any(isinstance(row[column], Number) for row in sample) for column in range(len(self.header))]
 
 
-def small_print(text: str) -> Remark | None:
-    """Make a line of small print, or nothing from no text."""
-    return Remark(text) if text else None
+def remark_if(holds: bool, text: str) -> Remark | None:
+    """Make a line of small print, if what it says holds."""
+    return Remark(text) if holds else None
 
 
 def table(

@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipeline.language import tr, tr_count, translatable
-from pipeline.publish.report.charts import PALETTE, Chart, Series, chart, colours, size_for
-from pipeline.publish.report.document import Finding, PageBlock, Section, Size, Tile, small_print, table
-from pipeline.publish.report.provenance import method
-from pipeline.publish.report.study import study_page
+from pipeline.publish.report.charts import PALETTE, Chart, Series, chart, colours, side_by_side
+from pipeline.publish.report.document import Finding, PageBlock, Remark, Section, Tile, table
+from pipeline.publish.report.study import method, study_page
 from pipeline.publish.report.text import (
     FLOW,
     MOST_NAMED,
@@ -27,7 +25,6 @@ from pipeline.publish.stored import StoredStudy
 
 _MOST_FANS = 12
 _MOST_LINES = 7
-_ANYWHERE = translatable("anywhere")
 _STATISTICS = ["undrawn", "mean", "p05", "p50", "p95"]
 PRICE_HEADER = (translatable("Undrawn"), translatable("Mean"), "5%", translatable("Median"), "95%")
 CHANCE_HEADER = (translatable("Mean chance"), translatable("Highest"))
@@ -98,7 +95,7 @@ def _price_means(quantiles: pd.DataFrame) -> pd.DataFrame:
 def _chances(probabilities: pd.DataFrame, event: str) -> pd.DataFrame:
     """Tabulate periods by the elements to which the event ever happens, the likeliest first."""
     rows = probabilities[probabilities["event"] == event]
-    anywhere = tr(_ANYWHERE)
+    anywhere = tr("anywhere")
     names = [
         anywhere if kind == "market" else element_name(element, kind)
         for element, kind in zip(rows["element"], rows["kind"], strict=True)
@@ -174,7 +171,7 @@ def _results(tables: Tables, frequency: str) -> Iterator[Section]:
     if links := _fans(quantiles, "flow_mcmd", "link", tr(FLOW), labels):
         yield Section("links", tr("Links"), tr("Gas sent."), links)
     drawn = [
-        _fan(tr(title), tr(unit), labels, quantiles[quantiles["quantity"] == quantity], "third")
+        _fan(tr(title), tr(unit), labels, quantiles[quantiles["quantity"] == quantity], size="third")
         for quantity, (title, unit) in _DRAWN.items()
         if (quantiles["quantity"] == quantity).any()
     ]
@@ -184,7 +181,7 @@ def _results(tables: Tables, frequency: str) -> Iterator[Section]:
 
 def _event_section(probabilities: pd.DataFrame, event: str, labels: Sequence[str]) -> Section:
     title, chart_title, never = map(tr, _EVENTS[event])
-    chances, anywhere = _chances(probabilities, event), tr(_ANYWHERE)
+    chances, anywhere = _chances(probabilities, event), tr("anywhere")
     series = [
         Series(name, 100 * chances[name].to_numpy(), colour, "bar" if name == anywhere else "line")
         for name, colour in colours(chances.columns[: 1 + _MOST_LINES], {anywhere: "#d3d9df"}).items()
@@ -199,7 +196,7 @@ def _event_section(probabilities: pd.DataFrame, event: str, labels: Sequence[str
 
 def _fans(
     quantiles: pd.DataFrame, quantity: str, kind: str, unit: str, labels: Sequence[str]
-) -> list[PageBlock | None]:
+) -> Sequence[PageBlock]:
     """Draw a fan for each element of a kind that is ever above zero, all on one scale."""
     rows = quantiles[(quantiles["quantity"] == quantity) & (quantiles["kind"] == kind)]
     panels = {
@@ -212,32 +209,21 @@ def _fans(
     if len(shown) > _MOST_FANS:
         shown = sorted(shown, key=lambda name: -panels[name]["mean"].mean())[:_MOST_FANS]
     scale = [panels[name][_STATISTICS].to_numpy() for name in shown]
-    fans: list[PageBlock | None] = []
-    for name in shown:
-        title = kind_label(name) if kind == "source" else name
-        fans.append(_fan(title, unit, labels, panels[name], size_for(len(shown)), scale))
-    if len(shown) < len(panels):
-        more = tr(
-            "The {shown} highest of {count} are shown. quantiles.parquet holds them all.",
-            shown=len(shown),
-            count=len(panels),
-        )
-        fans.append(small_print(more))
-    return fans
+    title = kind_label if kind == "source" else str
+    fans = side_by_side([_fan(title(name), unit, labels, panels[name], scale=scale) for name in shown])
+    more = tr(
+        "The {shown} highest of {count} are shown. quantiles.parquet holds them all.",
+        shown=len(shown),
+        count=len(panels),
+    )
+    return [*fans, Remark(more)] if len(shown) < len(panels) else fans
 
 
-def _fan(
-    title: str,
-    unit: str,
-    labels: Sequence[str],
-    rows: pd.DataFrame,
-    size: Size,
-    scale: Sequence[np.ndarray] = (),
-) -> Chart | None:
+def _fan(title: str, unit: str, labels: Sequence[str], rows: pd.DataFrame, **layout: Any) -> Chart | None:
     series = [
         Series("5–95%", rows[["p05", "p95"]].to_numpy().T, PALETTE[0], "band"),
         Series("25–75%", rows[["p25", "p75"]].to_numpy().T, "#003c66", "band"),
         Series(tr("median"), rows["p50"].to_numpy(), PALETTE[0]),
         Series(tr("undrawn"), rows["undrawn"].to_numpy(), PALETTE[1]),
     ]
-    return chart(title, unit, labels, series, size=size, scale=scale)
+    return chart(title, unit, labels, series, **layout)

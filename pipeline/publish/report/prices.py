@@ -20,17 +20,17 @@ from pipeline.publish.report.charts import (
     chart,
     colours,
     heatmap,
-    size_for,
+    side_by_side,
 )
 from pipeline.publish.report.document import (
     Marked,
     PageBlock,
     PageTable,
+    Remark,
     Section,
-    Size,
     by_columns,
     folded,
-    small_print,
+    remark_if,
     table,
 )
 from pipeline.publish.report.text import FLOW, PRICE, Number, kind_label, number, period, plain
@@ -183,7 +183,7 @@ def _not_unique(view: View) -> list[PageBlock | None]:
     if not has_ranges:
         why += " " + tr("Solve with --price-ranges to find each range.")
     header = (tr("Hub"), tr("Period"), tr("Published"), tr("Lowest"), tr("Highest"))
-    return [folded(tr("Prices that are not unique"), header, rows), small_print(why)]
+    return [folded(tr("Prices that are not unique"), header, rows), Remark(why)]
 
 
 def index_title(name: str) -> tuple[str, str]:
@@ -198,8 +198,8 @@ def world_prices(view: View) -> Section | None:
     paths = view.index_paths
     published = view.history.loc[view.history["quantity"] == "index", "name"]
     names = list(dict.fromkeys([*paths["index"], *published]))[:MOST_PANELS]
-    panels = [_index_panel(view, name, paths[paths["index"] == name], size_for(len(names))) for name in names]
-    if not any(panels):
+    panels = side_by_side([_index_panel(view, name, paths[paths["index"] == name]) for name in names])
+    if not panels:
         return None
     if paths.empty:
         lead = tr("Sources' costs follow these prices. This result does not record the path that it used.")
@@ -208,7 +208,7 @@ def world_prices(view: View) -> Section | None:
     return Section("world-prices", tr("World prices"), lead, panels)
 
 
-def _index_panel(view: View, name: str, path: pd.DataFrame, size: Size) -> Chart | None:
+def _index_panel(view: View, name: str, path: pd.DataFrame) -> Chart | None:
     calendar = view.market.calendar
     used = path.rename(columns={"period": "month"}).assign(name="used", basis=None)
     published = view.history[(view.history["quantity"] == "index") & (view.history["name"] == name)]
@@ -222,7 +222,7 @@ def _index_panel(view: View, name: str, path: pd.DataFrame, size: Size) -> Chart
         Series(tr("in this scenario"), timeline.joined("used", values), PALETTE[0]),
         Series(history_name, timeline.observed.get("published", np.full(1, np.nan)), INK, "dotted"),
     ]
-    return chart(*index_title(name), timeline.labels, series, size=size, past=timeline.past)
+    return chart(*index_title(name), timeline.labels, series, past=timeline.past)
 
 
 # Each component's colour, label and meaning. One that is not listed keeps its name, and takes a free colour.
@@ -285,7 +285,7 @@ def breakdown(view: View) -> Section:
     known_colours = {name: colour for name, (colour, _, _) in _COMPONENTS.items()}
     palette = colours([*_COMPONENTS, *steps["component"].unique()], known_colours)
     scale = [side(list(own.values()), 0).sum(axis=0) for own in parts for side in (np.fmin, np.fmax)]
-    blocks: list[PageBlock | None] = []
+    panels = []
     for area, own in zip(areas, parts, strict=True):
         bars = [
             Series(component_label(n), own[n], colour, "bar") for n, colour in palette.items() if n in own
@@ -294,25 +294,23 @@ def breakdown(view: View) -> Section:
         title = (
             area.name if len(area.hubs) == 1 else tr("{hub}, for {hubs}", hub=area.hubs[0], hubs=area.name)
         )
-        blocks.append(chart(title, PRICE, view.labels, series, size=size_for(len(areas)), scale=scale))
-    if len(view.areas) > len(areas):
-        shown = sum(len(area.hubs) for area in areas)
-        blocks.append(
-            small_print(tr("The charts cover {shown} of {count} hubs.", shown=shown, count=len(view.prices)))
-        )
+        panels.append(chart(title, PRICE, view.labels, series, scale=scale))
+    shown = sum(len(area.hubs) for area in areas)
+    cover = tr("The charts cover {shown} of {count} hubs.", shown=shown, count=len(view.prices))
+    blocks = (*side_by_side(panels), remark_if(shown < len(view.prices), cover), _steps(view))
     lead = tr(
         "Each price is a marginal source's cost or a consumer's bid, plus what lies on the way to the hub. "
         "A ramp or a contract can push it above every cost, or down to zero. An amount is negative where the "
         "way runs against the gas."
     )
-    return Section("price-breakdown", tr("Price breakdown"), lead, [*blocks, _steps(view)])
+    return Section("price-breakdown", tr("Price breakdown"), lead, blocks)
 
 
 def _steps(view: View) -> PageBlock | None:
     """List the steps of the highest price, and hand the script those of every hub and period."""
     steps = view.tables["price_breakdown"]
     if len(steps) > _MOST_STEPS:
-        return small_print(tr("The command `gasmarket explain` gives the steps of any one price."))
+        return Remark(tr("The command `gasmarket explain` gives the steps of any one price."))
     # To keep the page small, a step names its component and its element by their places in `texts`.
     components, component_names = steps["component"].factorize()
     elements, element_names = steps["element"].factorize()

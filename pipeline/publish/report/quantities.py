@@ -1,7 +1,6 @@
 """A result's sections on gas: the links and points, demand and supply, and the demand curves."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from pipeline.publish.report.charts import (
     chart,
     kind_colours,
     named_series,
-    size_for,
+    side_by_side,
     value_ticks,
 )
 from pipeline.publish.report.document import (
@@ -33,7 +32,7 @@ from pipeline.publish.report.document import (
     Section,
     by_columns,
     folded,
-    small_print,
+    remark_if,
     table,
 )
 from pipeline.publish.report.text import (
@@ -66,18 +65,16 @@ def links(view: View) -> Section | None:
     is_link = use["kind"] == "link"
     is_congested = use["congested"] > 0
     charted = list(use.loc[is_link & (use["flow"] >= VISIBLE), "element"])[:MOST_PANELS]
-    more = ""
-    if 0 < len(charted) < is_link.sum():
-        more = tr(
-            "The charts show {shown} of {count} links: the fullest of those that carry gas.",
-            shown=len(charted),
-            count=is_link.sum(),
-        )
+    more = tr(
+        "The charts show {shown} of {count} links: the fullest of those that carry gas.",
+        shown=len(charted),
+        count=is_link.sum(),
+    )
     unit = tr("{flow}; rents in {price}", flow=tr(FLOW), price=PRICE)
     notable = is_link | is_congested
     blocks = (
-        *_flow_charts(view, charted),
-        small_print(more),
+        *side_by_side(_flow_charts(view, charted)),
+        remark_if(0 < len(charted) < is_link.sum(), more),
         _rent_chart(view, use[is_congested]),
         table(tr("Links, and congested points"), unit, *_use_table(view, use[notable])),
         folded(tr("Entries and exits that are never congested"), *_use_table(view, use[~notable])),
@@ -101,8 +98,7 @@ def _flow_charts(view: View, names: list[str]) -> list[Chart | None]:
             Series(tr("capacity"), timeline.model(capacity[name]), INK, "dash"),
             timeline.carried_mark(),
         ]
-        size = size_for(len(names))
-        charts.append(chart(name, tr(FLOW), timeline.labels, series, size=size, past=timeline.past))
+        charts.append(chart(name, tr(FLOW), timeline.labels, series, past=timeline.past))
     return charts
 
 
@@ -229,12 +225,6 @@ def _agents(
     return folded(heading, (tr("Name"), tr("Owner"), tr("Kind"), *columns.values()), rows)
 
 
-@dataclass(frozen=True)
-class _Points:
-    price: np.ndarray
-    demand: np.ndarray
-
-
 def elastic_columns(view: View, column: str) -> np.ndarray:
     """Return a column of the demand table as an array of periods by elastic consumers."""
     values = view.wide("demand", "consumer", column)
@@ -270,38 +260,36 @@ def curves(view: View) -> Section | None:
     for owner in map(str, ranked.index[:_MOST_CURVES]):
         own = owners == owner
         mean_price = np.average(paid[:, own], axis=1, weights=np.abs(taken[:, own]) + 1e-12)
-        solved = _Points(mean_price, taken[:, own].sum(axis=1))
-        months = history[history["owner"] == owner]
-        observed = _Points(months["price_usd_mmbtu"].to_numpy(float), months["demand_mcmd"].to_numpy(float))
-        blocks.append(
-            _curve_panel(view.proper_name(owner), prices, demand[:, :, own].sum(axis=2), observed, solved)
-        )
-    if len(ranked) > _MOST_CURVES:
-        blocks.append(
-            small_print(
-                tr("The {shown} largest of {count} are shown.", shown=_MOST_CURVES, count=len(ranked))
-            )
-        )
+        solved = np.stack([mean_price, taken[:, own].sum(axis=1)])
+        observed = history.loc[history["owner"] == owner, ["price_usd_mmbtu", "demand_mcmd"]].to_numpy(float)
+        curve = demand[:, :, own].sum(axis=2)
+        blocks.append(_curve_panel(view.proper_name(owner), prices, curve, observed.T, solved))
+    more = tr("The {shown} largest of {count} are shown.", shown=_MOST_CURVES, count=len(ranked))
+    blocks += [remark_if(len(ranked) > _MOST_CURVES, more), _estimates(view)]
     lead = tr(
         "Demand in million m³/day (up) against the perceived price in US$/MMBtu (across), for each owner."
     )
-    return Section("demand-curves", tr("Demand curves"), lead, [*blocks, _estimates(view)])
+    return Section("demand-curves", tr("Demand curves"), lead, blocks)
 
 
 def _curve_panel(
-    owner: str, prices: np.ndarray, demand: np.ndarray, observed: _Points, solved: _Points
+    owner: str, prices: np.ndarray, demand: np.ndarray, observed: np.ndarray, solved: np.ndarray
 ) -> Chart:
-    """Draw one owner's curve. `demand` is prices by periods, and is cut off where it soars."""
-    ceiling = 3 * np.abs(np.concatenate([observed.demand, solved.demand, demand[-1]])).max() or np.inf
+    """Draw one owner's curve. `demand` is prices by periods, and is cut off where it soars.
+
+    `observed` and `solved` are points: a row of prices, and a row of demands.
+    """
+    at_points = np.concatenate([observed[1], solved[1]])
+    ceiling = 3 * np.abs(np.concatenate([at_points, demand[-1]])).max() or np.inf
     shown = demand.max(axis=1) <= ceiling
     low, high = demand[shown].min(axis=1), demand[shown].max(axis=1)
     across = value_ticks([prices], 4, zero=False)
-    axes = Axes((across[0][0], across[-1][0]), value_ticks([low, high, observed.demand, solved.demand], 4))
+    axes = Axes((across[0][0], across[-1][0]), value_ticks([low, high, at_points], 4))
     shapes = (
         Shape(axes.band(prices[shown], low, high), _CURVE_COLOUR, "band"),
-        Shape(axes.dots(observed.price, observed.demand), GREY, "joint"),
+        Shape(axes.dots(*observed), GREY, "joint"),
         Shape(axes.line(prices[shown], demand[shown].mean(axis=1)), _CURVE_COLOUR, "line"),
-        Shape(axes.dots(solved.price, solved.demand), _SOLVED_COLOUR, "joint"),
+        Shape(axes.dots(*solved), _SOLVED_COLOUR, "joint"),
     )
     return Chart(owner, "", "quarter", axes, {"all": across}, shapes)
 

@@ -12,7 +12,8 @@ from pipeline.market.demand import wanted
 from pipeline.publish.report import money
 from pipeline.publish.report.document import Finding, Section, by_columns, document, folded
 from pipeline.publish.report.prices import breakdown, component_label, index_title, prices, world_prices
-from pipeline.publish.report.provenance import (
+from pipeline.publish.report.quantities import balance, curves, elastic_columns, links, shortage_sentence
+from pipeline.publish.report.study import (
     age_of_data,
     assumptions,
     conditions,
@@ -23,7 +24,6 @@ from pipeline.publish.report.provenance import (
     warnings_finding,
     warnings_section,
 )
-from pipeline.publish.report.quantities import balance, curves, elastic_columns, links, shortage_sentence
 from pipeline.publish.report.text import (
     MOST_NAMED,
     VISIBLE,

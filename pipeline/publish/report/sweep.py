@@ -18,12 +18,11 @@ from pipeline.publish.report.charts import (
     Series,
     chart,
     named_series,
-    size_for,
+    side_by_side,
     tornado,
 )
-from pipeline.publish.report.document import Finding, Marked, PageBlock, Section, small_print, table
-from pipeline.publish.report.provenance import method
-from pipeline.publish.report.study import study_page
+from pipeline.publish.report.document import Finding, Marked, PageBlock, Section, remark_if, table
+from pipeline.publish.report.study import method, study_page
 from pipeline.publish.report.text import (
     FLOW,
     MOST_NAMED,
@@ -92,7 +91,7 @@ def _sweep_sections(sweep: Sweep, prices: pd.DataFrame) -> Iterator[Section]:
     yield Section(
         "prices", tr("Prices"), lead, [*_against_values(prices, tr("Mean hub price"), PRICE), means]
     )
-    yield Section("paths", tr("Prices over time"), "", list(_paths(sweep, prices)))
+    yield Section("paths", tr("Prices over time"), "", _paths(sweep, prices))
     flows = _against_values(sweep.means("flow_mcmd"), tr("Gas sent"), tr(FLOW))
     yield Section("links", tr("Links"), "", flows)
     supply = sweep.means("produced_mcmd").rename(columns=kind_label)
@@ -119,32 +118,30 @@ def _against_values(means: pd.DataFrame, title: str, unit: str) -> list[PageBloc
         across=means.index.names[0],
         lines="; ".join(means.index.names[1:]),
     )
-    elements = means.columns[:MOST_PANELS]
-    charts: list[PageBlock | None] = []
-    for element in elements:
+    charts = []
+    for element in means.columns[:MOST_PANELS]:
         lines = dict(zip(others, means[element].to_numpy().reshape(len(labels), -1).T, strict=True))
-        size = size_for(len(elements))
-        charts.append(chart(element, unit, labels, _lines(lines), size=size, zero=False, remark=remark))
-    return [*charts, _left_out(len(others) > _MOST_LINES or means.shape[1] > MOST_PANELS)]
+        charts.append(chart(element, unit, labels, _lines(lines), zero=False, remark=remark))
+    return [*side_by_side(charts), _left_out(len(others) > _MOST_LINES or means.shape[1] > MOST_PANELS)]
 
 
-def _paths(sweep: Sweep, prices: pd.DataFrame) -> Iterator[PageBlock | None]:
+def _paths(sweep: Sweep, prices: pd.DataFrame) -> list[PageBlock | None]:
     rows = sweep.table[sweep.table["kind"] == "hub"]
     calendar = calendar_of(rows["period"], sweep.provenance["frequency"])
     dates = pd.DatetimeIndex(calendar.dates)
     labels = calendar_labels(calendar)
-    hubs = prices.columns[:MOST_PANELS]
-    for hub in hubs:
+    charts = []
+    for hub in prices.columns[:MOST_PANELS]:
         paths = rows[rows["element"] == hub].pivot(index="period", columns="case", values="price_usd_mmbtu")
         lines = {
             _case_name(prices.index[case]): path.to_numpy() for case, path in paths.reindex(dates).items()
         }
-        yield chart(hub, PRICE, labels, _lines(lines), size=size_for(len(hubs)), zero=False)
-    yield _left_out(len(prices) > _MOST_LINES or prices.shape[1] > MOST_PANELS)
+        charts.append(chart(hub, PRICE, labels, _lines(lines), zero=False))
+    return [*side_by_side(charts), _left_out(len(prices) > _MOST_LINES or prices.shape[1] > MOST_PANELS)]
 
 
 def _left_out(any_is: bool) -> PageBlock | None:
-    return small_print(tr("Not all are drawn. sweep.parquet holds them all.") if any_is else "")
+    return remark_if(any_is, tr("Not all are drawn. sweep.parquet holds them all."))
 
 
 def sensitivity_page(study: StoredStudy) -> str:
