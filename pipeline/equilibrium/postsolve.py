@@ -53,8 +53,8 @@ class Postsolver:
     def certify(self, window: Window, program: Program, solution: Solution) -> SolvedWindow:
         """Read a solution as it is, and ask the certificate about it. The engine calls it nowhere else."""
         outcome, added = self.model.read(window, program, solution)
-        (certificate,) = self._certifier.check(
-            [(window.first, window.periods, window.kept)],
+        certificate = self._certifier.check(
+            (window.first, window.periods, window.kept),
             outcome.arrays,
             past=self._past,
             added=added,
