@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -252,3 +253,8 @@ def test_the_search_for_a_best_reply_prints_nothing():
     code += "; import sys; assert 'highspy' in sys.modules"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True)
     assert done.stdout + done.stderr == b""
+
+
+def test_a_result_can_be_pickled_with_what_its_certificate_worked_out():
+    result = solve(planning_market())
+    assert pickle.loads(pickle.dumps(result)).residual == result.residual

@@ -92,8 +92,6 @@ class Certifier:
         guide
             The arrays of the whole-horizon solve that guides this window. Without it, the window is myopic.
         """
-        if isinstance(span, list):  # TRANSITION: give one span, and get one certificate
-            return [self.check(span[0], arrays, past, added, invest, guide)]
         return check_solution(CheckedSolution(self._data, span, arrays, past, added, invest, guide))
 
 

@@ -33,9 +33,9 @@ def once(function: Callable[[_Subject], _Derived]) -> Callable[[_Subject], _Deri
 
     @wraps(function)
     def remembered(subject: _Subject) -> _Derived:
-        if function not in subject.derived:
-            subject.derived[function] = function(subject)
-        answer: _Derived = subject.derived[function]
+        if remembered not in subject.derived:
+            subject.derived[remembered] = function(subject)
+        answer: _Derived = subject.derived[remembered]
         return answer
 
     return remembered
