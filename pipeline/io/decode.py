@@ -103,8 +103,6 @@ def _narrow(data: bytes, where: str) -> str:
             )
         return text
 
-    if _is_ordinary_windows_text(data):
-        return data.decode("cp1252")
     if not _UTF8_ACCENT.search(data):
         return windows(data)
     # UTF-8, to which a program with the older encoding has added something.

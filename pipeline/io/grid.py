@@ -15,8 +15,7 @@ import pyarrow.parquet as pq
 from pipeline.errors import InputError
 from pipeline.io.decode import PlainText, decode, plain_text
 from pipeline.io.limits import check_cells, check_expansion, check_rows, check_unclean_text
-from pipeline.io.workbook import WORKBOOK_MARKS, sheets
-from pipeline.io.workbook.worksheet import Merge
+from pipeline.io.workbook import WORKBOOK_MARKS, Merge, sheets
 from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 
@@ -30,11 +29,9 @@ _SURE_HEADINGS = 3  # a first line with this many known headings settles the sep
 _NO_SEPARATOR = "\x1f"
 _SERIES_CODE = re.compile(r"\s*(\d{1,6}) - [^\W\d]")
 _LINE = re.compile(r".*\n")
+_PARQUET_MARK = b"PAR1"
 
 csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))
-
-
-_PARQUET_MARK = b"PAR1"
 
 
 @dataclass(frozen=True, eq=False)

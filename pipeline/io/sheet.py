@@ -23,7 +23,7 @@ from pipeline.io.dates import read_period
 from pipeline.io.grid import Grid, Row, header_key
 from pipeline.io.limits import MAX_CLEAN_CELLS, MAX_COLUMNS, check_cells, check_rows
 from pipeline.io.numbers import Readings, read_cells, read_number, read_texts
-from pipeline.io.workbook.worksheet import put
+from pipeline.io.workbook import put
 from pipeline.messages import Message
 from pipeline.names import normalize_name
 
@@ -31,10 +31,7 @@ _OUR_UNIT = re.compile(r"_(mcmd?|usd_mmbtu(_year)?)$")
 _ANY_UNIT = re.compile(
     r"(_(mm?3d?|m+cmd?|bcf?[md]?|mil|d|dia|day|usd?|brl|r|mmbtu|gj|mwh|pct|percent|year))+$"
 )
-
-
 _MOST_FAST_COLUMNS = 1_000  # Arrow's cost for each column outweighs its speed on wider files
-
 
 _MARKED = re.compile(
     r"(fontes?|sources?|notas?|notes?|obs|observac\w+|elaboracao|legenda)\b[\w .]{0,12}:"
@@ -356,9 +353,10 @@ def _may_hold_remarks(body: ArrowBody, header: Row) -> bool:
     repeated = (str(cell).lstrip(" ") in body.distinct(place).values for place, cell in enumerate(header))
     if all(repeated):
         return True
-    count = len(body.table)
-    first, last = body.take(np.array([0, count - 1])).rows()
-    return _may_close_with_remark(last) or _may_open_with_units(first)
+    first, last = map(_words, body.take(np.array([0, len(body.table) - 1])).rows())
+    may_open_with_units = not any(map(_is_value, first))
+    may_close_with_remark = len(last) == 1 or bool(_TOTAL.fullmatch(normalize_name(last[0])))
+    return may_open_with_units or may_close_with_remark
 
 
 def _words(row: Row) -> list[str]:
@@ -370,17 +368,6 @@ def _is_marked(cell: object) -> bool:
     """Say whether a row's first cell opens as a footnote does, with `Fonte:` or `(1)`, say."""
     text = str(cell)
     return not text.isalnum() and bool(_MARKED.match(normalize_name(text)))
-
-
-def _may_open_with_units(first: Row) -> bool:
-    """Say whether a first row could be one of units, as it can if it holds no number."""
-    return not any(map(_is_value, _words(first)))
-
-
-def _may_close_with_remark(last: Row) -> bool:
-    """Say whether a last row with all its separators could be a footnote or a total."""
-    filled = _words(last)
-    return len(filled) == 1 or bool(_TOTAL.fullmatch(normalize_name(filled[0])))
 
 
 def _find_remarks(body: dict[int, Row], header: Row) -> list[int]:

@@ -12,12 +12,11 @@ import pandas as pd
 from pydantic import Field, ValidationInfo, create_model, field_validator
 
 from pipeline.errors import InputError
-from pipeline.io.cells import as_text, typed
 from pipeline.io.dates import parse_periods
 from pipeline.io.files import sha256
 from pipeline.io.grid import HEAD_ROWS, grids, header_key
 from pipeline.io.limits import check_size
-from pipeline.io.read import possible_cut, skipped_rows
+from pipeline.io.read import as_text, possible_cut, skipped_rows, typed
 from pipeline.io.settings import AnyText, Settings, choice, mapping, match_keys, number, place, read_by, text
 from pipeline.io.sheet import Sheet, find_header, table_at
 from pipeline.market.calendar import Calendar, Moment, read_moment, read_span

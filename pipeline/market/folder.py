@@ -15,7 +15,7 @@ from pipeline.errors import InputError
 from pipeline.io.dates import names_month
 from pipeline.io.files import atomic_write, sha256
 from pipeline.io.read import TABLE_SUFFIXES, read_table
-from pipeline.io.toml import read_toml
+from pipeline.io.settings import read_toml
 from pipeline.market.calendar import Calendar
 from pipeline.market.model import Market, make_market
 from pipeline.market.settings import MarketSettings

@@ -13,7 +13,7 @@ from pipeline.io import grid, sheet
 from pipeline.io.decode import decode, plain_text
 from pipeline.io.numbers import read_cells, read_texts
 from pipeline.io.read import read_table
-from pipeline.io.toml import read_toml
+from pipeline.io.settings import read_toml
 from pipeline.schemas.tables.market import BY_NAME
 from tests.io.saved import damaged, ods, ods_cell, saved_xls, saved_xlsx
 

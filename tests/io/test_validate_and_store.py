@@ -10,8 +10,7 @@ from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write
 from pipeline.io.parquet import read_parquet, write_parquet
-from pipeline.io.settings import match_keys
-from pipeline.io.toml import read_toml
+from pipeline.io.settings import match_keys, read_toml
 from pipeline.schemas import registry
 from pipeline.schemas.schema import Column, Schema
 from pipeline.schemas.validate import pandera_schema, problems, validate
