@@ -48,7 +48,7 @@ from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import DTYPES, Column, Schema
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx", ".xls", ".tsv", ".txt", ".xlsm", ".ods")
-DOUBT_EFFECT = 0.1  # of a warning that a value may have been misread
+_DOUBT_EFFECT = 0.1  # of a warning that a value may have been misread
 _PASSED_OVER_EFFECT = 0.01
 _MOST_UNUSED = 20
 _TRUTH = dict.fromkeys(("true", "yes", "sim", "verdadeiro", "1"), True)
@@ -89,8 +89,8 @@ def read_table(
     doubts += possible_cut(sheet, columns)
     blanked = _words_read_as_blank(sheet, columns, frame)
     notes += [Note(schema.name, "warning", text, _PASSED_OVER_EFFECT) for text in passed_over]
-    notes += [Note(schema.name, "warning", text, DOUBT_EFFECT) for text in doubts]
-    notes += [Note(schema.name, "warning", text, DOUBT_EFFECT, "words read as blank") for text in blanked]
+    notes += [Note(schema.name, "warning", text, _DOUBT_EFFECT) for text in doubts]
+    notes += [Note(schema.name, "warning", text, _DOUBT_EFFECT, "words read as blank") for text in blanked]
     if titles := " / ".join(sheet.titles)[:200]:
         message = say(
             "titles_skipped",
@@ -348,7 +348,7 @@ def typed(
     faults.refuse_any()
     if warnings is not None:
         warnings += date_reader.assumptions(sheet)
-        warnings += _dashes_read(sheet, dash_count)
+        warnings += [_dashes_read(sheet, dash_count)] if dash_count else []
         warnings += [] if table_marks else _round_decimal(sheet, readings)
     return pd.DataFrame(data, index=pd.Index(sheet.numbers, dtype="int64"), copy=False)
 
@@ -360,15 +360,14 @@ def _readings(sheet: Sheet, key: str, column: Column) -> Readings:
     return readings.as_whole() if column.kind == "integer" else readings
 
 
-def _dashes_read(sheet: Sheet, count: int) -> list[Message]:
-    message = say_count(
+def _dashes_read(sheet: Sheet, count: int) -> Message:
+    return say_count(
         "dash_read_as_zero",
         "{file}: read a dash as zero in {count:,} cell.",
         "{file}: read a dash as zero in {count:,} cells.",
         count,
         file=sheet.place,
     )
-    return [message] if count else []
 
 
 def _round_decimal(sheet: Sheet, readings: Mapping[str, Readings]) -> list[Message]:

@@ -19,7 +19,6 @@ from datetime import date, datetime, time
 from functools import lru_cache
 from typing import Any, NamedTuple
 from xml.parsers import expat
-from xml.parsers.expat import ExpatError
 
 from pipeline.errors import InputError
 from pipeline.io.dates import names_month
@@ -70,7 +69,7 @@ def sheets(data: bytes, label: str) -> list[Worksheet]:
 def _sheets(data: bytes, label: str) -> list[Worksheet]:
     try:
         found = list(_read(data, label))
-    except (ExpatError, LookupError, OverflowError, *ZIP_ERRORS) as error:
+    except (expat.ExpatError, LookupError, OverflowError, *ZIP_ERRORS) as error:
         raise InputError(
             f"{label}: this workbook is cut off, damaged or locked by a password ({error}). Save it again."
         ) from None

@@ -27,8 +27,6 @@ from pipeline.schemas.schema import Column, Schema
 from pipeline.schemas.tables.market import BY_NAME
 
 _DATE_HEADINGS = ("period", "month", "date", "periodo", "mes", "data", "year", "ano")
-
-
 OPERATIONS = ("set", "scale", "shift", "path")
 SELECTORS = ("name", "kind", "owner")
 
@@ -147,9 +145,8 @@ def _find_sheet(file: Path, column: str, sheet_name: str | None) -> Sheet:
     sheets = list(grids(file.read_bytes(), str(file), {key, *_DATE_HEADINGS}))
     if sheet_name is not None and len(sheets) > 1:
         names = [str(grid.worksheet) for grid in sheets]
-        sheets = [
-            g for g, n in zip(sheets, names, strict=True) if normalize_name(n) == normalize_name(sheet_name)
-        ]
+        asked = normalize_name(sheet_name)
+        sheets = [grid for grid in sheets if normalize_name(str(grid.worksheet)) == asked]
         if not sheets:
             raise InputError(f"{file} has no sheet '{sheet_name}'. {suggest(sheet_name, names)}")
     holding = [grid for grid in sheets if find_header(grid, {key})[0]]
@@ -329,10 +326,10 @@ def _cells(schema: Schema, operation: str, cells: Any, where: str, folder: Path)
         own_place = f"{where}, `{column}`"
         if operation == "set":
             values[column] = _cell(schema[column], value, own_place)
+        elif operation == "path":
+            values[column] = _path(value, own_place, folder)
         else:
-            values[column] = (
-                _path(value, own_place, folder) if operation == "path" else number(value, own_place)
-            )
+            values[column] = number(value, own_place)
     return values
 
 

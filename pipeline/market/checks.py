@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.market.contracts import check_contracts
-from pipeline.market.demand import PARAMETERS, sensitivity
+from pipeline.market.demand import PARAMETERS, responds_to_price
 from pipeline.market.rows import Findings, changes_nothing
 from pipeline.market.table import Table
 from pipeline.messages import say
@@ -286,10 +286,7 @@ def _check_power(market: "Market", findings: Findings) -> None:
     if not conduct.any():
         return
     responds = np.isfinite(market.shortage)
-    sloping = sensitivity(market, np.ones(market.elastic["a"].shape)) > 0
-    responds[:, len(market.inelastic) :] |= sloping | (
-        np.array(market.elastic.text["form"], str) == "piecewise"
-    )
+    responds[:, len(market.inelastic) :] |= responds_to_price(market)
 
     area = _areas(market)
     consumer_area = area[market.exits.hub[market.exits.first]]

@@ -1,6 +1,5 @@
 """The six demand forms, (3.2) to (3.5) and two more, evaluated from a market's elastic table."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,6 @@ PARAMETERS = {
     "isoelastic": ("a", "b"),
     "piecewise": (),
 }
-Periods = slice | np.ndarray
 _NEAR_ZERO = 1e-30  # stands in for a zero price where a curve has a pole there
 
 
@@ -29,21 +27,14 @@ def curve_points(curve: str) -> tuple[np.ndarray, np.ndarray]:
     return prices, quantities
 
 
-@lru_cache(maxsize=64)
-def _rows_by_form(forms: tuple[str, ...]) -> dict[str, np.ndarray]:
-    return {form: np.flatnonzero(np.array(forms) == form) for form in dict.fromkeys(forms)}
-
-
-def _forms(market: "Market", periods: Periods) -> Iterator[tuple[str, np.ndarray, list[np.ndarray]]]:
-    for form, rows in _rows_by_form(market.elastic.text["form"]).items():
-        yield form, rows, [market.elastic[name][periods][:, rows] for name in PARAMETERS[form]]
-
-
-def wanted(market: "Market", prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
+def wanted(market: "Market", prices: np.ndarray, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
     """Return each elastic consumer's demand at its perceived price p, which is max(floor, D(p))."""
+    forms = np.array(market.elastic.text["form"], dtype=str)
     demand = np.empty(prices.shape)
     with np.errstate(over="ignore", invalid="ignore"):
-        for form, rows, values in _forms(market, periods):
+        for form in set(market.elastic.text["form"]):
+            rows = np.flatnonzero(forms == form)
+            values = [market.elastic[name][periods][:, rows] for name in PARAMETERS[form]]
             p = prices[:, rows]
             match form, values:
                 case "linear", [a, b]:
@@ -63,16 +54,32 @@ def wanted(market: "Market", prices: np.ndarray, periods: Periods = slice(None))
     return np.maximum(market.elastic["floor_mcmd"][periods], demand)
 
 
-def sensitivity(market: "Market", prices: np.ndarray, periods: Periods = slice(None)) -> np.ndarray:
+def responds_to_price(market: "Market") -> np.ndarray:
+    """Return periods by elastic consumers: whether each one's curve slopes down, or is piecewise."""
+    forms = np.array(market.elastic.text["form"], dtype=str)
+    a, b, kappa1, kappa2 = (market.elastic[name] for name in ("a", "b", "kappa1", "kappa2"))
+    return np.select(
+        [forms == "piecewise", forms == "isoelastic", forms == "exponential", forms == "sum"],
+        [True, a * b > 0, kappa1 * kappa2 > 0, (b > 0) | (kappa1 * kappa2 > 0)],
+        default=b > 0,
+    )
+
+
+# TRANSITION: use tests.demand_slopes.sensitivity
+def sensitivity(market: "Market", prices: np.ndarray) -> np.ndarray:
     """Return -D'(p), the fall in demand for each unit of price. It is zero for a piecewise curve.
 
     A consumer at its floor counts with the slope at which it got there, since its price need not be unique.
     """
+    from scipy.special import wrightomega
+
     slope = np.zeros(prices.shape)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        for form, rows, values in _forms(market, periods):
-            p = np.maximum(prices[:, rows], _NEAR_ZERO)
-            floor = market.elastic["floor_mcmd"][periods][:, rows]
+        for form, names in PARAMETERS.items():
+            rows = np.flatnonzero(np.array(market.elastic.text["form"], dtype=str) == form)
+            values = [market.elastic[name][:, rows] for name in names]
+            p = np.maximum(prices[:, rows], 1e-30)
+            floor = market.elastic["floor_mcmd"][:, rows]
             match form, values:
                 case "linear", [_, b]:
                     slope[:, rows] = b
@@ -81,8 +88,6 @@ def sensitivity(market: "Market", prices: np.ndarray, periods: Periods = slice(N
                 case "exponential", [a, kappa1, kappa2]:
                     slope[:, rows] = kappa2 * np.clip(floor - a, kappa1 * np.exp(-kappa2 * p), kappa1)
                 case "sum", [a, b, kappa1, kappa2]:
-                    from scipy.special import wrightomega
-
                     at_floor = (
                         b / kappa2 * wrightomega(np.log(kappa1 * kappa2 / b) + kappa2 * (floor - a) / b)
                     )

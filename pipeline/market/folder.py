@@ -17,8 +17,7 @@ from pipeline.io.files import atomic_write, sha256
 from pipeline.io.read import TABLE_SUFFIXES, read_table
 from pipeline.io.settings import read_toml
 from pipeline.market.calendar import Calendar
-from pipeline.market.model import Market, make_market
-from pipeline.market.settings import MarketSettings
+from pipeline.market.model import Market, MarketSettings, make_market
 from pipeline.messages import say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import NOTES, Note
@@ -32,7 +31,6 @@ SETTINGS = "market.toml"
 # A spreadsheet runs a cell that starts like a formula. An apostrophe keeps it text; reading drops it.
 _FORMULA = r"'*[=+\-@]"
 _UNREAD_FILE_EFFECT = 0.01
-
 
 CONTEXT = "context"
 _CONTEXT_SCHEMAS = {schema.name: schema for schema in (BASEMAP, PLACES, OBSERVED, IN_FORCE)}
@@ -240,11 +238,8 @@ def read_context(market: Path, notes: list[Note] | None = None) -> dict[str, pd.
     for file in sorted(folder.glob("[!.~]*")):
         name = normalize_name(file.stem)
         is_table = file.is_file() and file.suffix.lower() in TABLE_SUFFIXES
-        if (
-            not is_table
-            or name == NOTES.name
-            or (name not in _CONTEXT_SCHEMAS and file.suffix.lower() == ".txt")
-        ):
+        is_prose = name not in _CONTEXT_SCHEMAS and file.suffix.lower() == ".txt"
+        if not is_table or is_prose or name == NOTES.name:
             continue
         if name not in _CONTEXT_SCHEMAS:
             raise InputError(

@@ -14,8 +14,7 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.io.limits import MAX_MARKET_CELLS
 from pipeline.market.calendar import Calendar
-from pipeline.market.model import Market, make_market
-from pipeline.market.settings import MarketSettings
+from pipeline.market.model import Market, MarketSettings, make_market
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.tables.market import FORMS
 

@@ -73,10 +73,12 @@ class IndexRows:
         series = _series(indices, calendar)
         last = last_period_read(sources, calendar)
         cells: dict[tuple[str, int | None], float] = {}
+        rows: dict[str, dict[int | None, float]] = {name: {} for name in series}
         for name, own in series.items():
             ahead = dict.fromkeys(range(last + 1), own[None]) if None in own else {}
             filled = ahead | own
             for period in sorted(filled, key=lambda period: -np.inf if period is None else period):
+                rows[name][period] = len(cells)
                 cells[name, period] = filled[period]
         frame = pd.DataFrame(
             {
@@ -88,9 +90,6 @@ class IndexRows:
                 "value": np.array(list(cells.values()), dtype=float),
             }
         )
-        rows: dict[str, dict[int | None, float]] = {name: {} for name in series}
-        for row, (name, period) in enumerate(cells):
-            rows[name][period] = row
         return IndexRows(
             frame,
             frame["value"].to_numpy(),

@@ -25,7 +25,6 @@ _NO_CHANGE_EFFECT = 0.1  # ranks as serious the warning that a change did nothin
 
 Frames = dict[str, pd.DataFrame]
 
-
 # What is zero while a project is out of service. A closed store keeps its gas, and cannot move it.
 _IDLE_COLUMNS = {
     "sources": ("capacity_mcmd", "min_mcmd"),
@@ -64,9 +63,8 @@ def _override(frames: Frames, override: Override, calendar: Calendar, notes: lis
         if operation == "path":
             path = _path_by_period(value, override, calendar, lag, notes)
             frame, rows = _with_period_rows(frame, names, path.index, calendar)
-            frame.loc[rows, column] = path.loc[
-                calendar.positions(frame.loc[rows, "period"].to_numpy())
-            ].to_numpy()
+            periods = calendar.positions(frame.loc[rows, "period"].to_numpy())
+            frame.loc[rows, column] = path.loc[periods].to_numpy()
             continue
         if timed:
             frame, rows = _with_period_rows(frame, names, _span(override, calendar), calendar)
@@ -74,9 +72,8 @@ def _override(frames: Frames, override: Override, calendar: Calendar, notes: lis
             frame, rows = frame.copy(), _rows_from_start(frame, names, calendar)
         if operation == "set":
             frame.loc[rows, column] = None
-            frame.loc[rows if timed else rows & is_default(frame), column] = _as_cell(
-                value, definition, calendar
-            )
+            holding = rows if timed else rows & is_default(frame)
+            frame.loc[holding, column] = _as_cell(value, definition, calendar)
         elif operation == "scale":
             frame.loc[rows, column] = _current(frame, rows, definition, override) * value
         else:

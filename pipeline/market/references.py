@@ -37,21 +37,17 @@ def resolved_tables(frames: Mapping[str, pd.DataFrame], findings: Findings) -> d
     )
     _check_names(tables, findings)
     hubs = tables["hubs"].names
-    points = tables["points"]
-
-    def places(kind: str) -> tuple[str, ...]:
-        return hubs + tuple(
-            name for name, own in zip(points.names, points.text["kind"], strict=True) if own == kind
-        )
-
+    points = list(zip(tables["points"].names, tables["points"].text["kind"], strict=True))
+    entries = tuple(name for name, kind in points if kind == "entry")
+    exits = tuple(name for name, kind in points if kind == "exit")
     for name, column, choices, what in (
         ("links", "origin", hubs, "a hub"),
         ("links", "destination", hubs, "a hub"),
         ("points", "hub", hubs, "a hub"),
         ("storage", "hub", hubs, "a hub"),
-        ("sources", "at", places("entry"), "a hub or an entry point"),
-        ("inelastic", "at", places("exit"), "a hub or an exit point"),
-        ("elastic", "at", places("exit"), "a hub or an exit point"),
+        ("sources", "at", hubs + entries, "a hub or an entry point"),
+        ("inelastic", "at", hubs + exits, "a hub or an exit point"),
+        ("elastic", "at", hubs + exits, "a hub or an exit point"),
         ("contracts", "source", tables["sources"].names, "a source"),
         ("sources", "index", tuple(frames["indices"]["name"].unique()), "a series in indices"),
     ):
@@ -202,11 +198,8 @@ def _obstacle_to_growth(table: Table, row: int) -> str:
         return "its capacity_mcmd is unlimited. Give one: 0 if it is new."
     if "scarcity_usd_mmbtu" in table.values and table["scarcity_usd_mmbtu"][:, row].any():
         return "its scarcity_usd_mmbtu needs a known capacity. Remove one of the two."
-    if (
-        "ramp" in table.values
-        and not np.isnan(table.default["ramp"][row])
-        and not table["capacity_mcmd"][:, row].any()
-    ):
+    has_ramp = "ramp" in table.values and not np.isnan(table.default["ramp"][row])
+    if has_ramp and not table["capacity_mcmd"][:, row].any():
         return "its ramp is a share of a capacity of 0, so it could never produce. Remove the ramp."
     return ""
 

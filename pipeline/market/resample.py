@@ -9,9 +9,9 @@ from pipeline.errors import InputError
 from pipeline.market.calendar import MONTHS_PER_PERIOD, Calendar
 from pipeline.market.contracts import contract_periods
 from pipeline.market.indices import last_period_read
-from pipeline.market.model import TABLES, Market, make_market
+from pipeline.market.model import Market, make_market
 from pipeline.market.overrides import Frames
-from pipeline.market.table import STATIC, Table
+from pipeline.market.table import STATIC, TABLES, Table
 from pipeline.messages import say
 from pipeline.schemas.notes import Note
 

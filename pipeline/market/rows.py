@@ -36,7 +36,7 @@ class Findings:
     files: Mapping[str, str]
     problems: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
-    _rows: dict[str, np.ndarray] = field(default_factory=dict)
+    rows: dict[str, pd.Index] = field(default_factory=dict)  # by table, each element's row number
 
     def file(self, table: str) -> str:
         """Return the name by which messages call a table."""
@@ -49,7 +49,7 @@ class Findings:
     def about(self, table: Table, element: int, message: str) -> None:
         """Report a fault of one element, at its default row."""
         name = table.schema.name
-        self.at_row(name, self._rows[name][element], f"'{table.names[element]}' {message}")
+        self.at_row(name, self.rows[name][element], f"'{table.names[element]}' {message}")
 
     def wherever(self, table: Table, wrong: np.ndarray, message: str) -> None:
         """Report each element that is wrong, with the periods when it is not so in all of them."""
@@ -67,10 +67,6 @@ class Findings:
         """Raise an InputError that lists the faults, if any has been reported."""
         if self.problems:
             raise InputError(listing(f"{self.origin} is not a valid market:", self.problems))
-
-    def remember(self, table: str, rows: pd.Index) -> None:
-        """Keep the row number of each of a table's elements, for later messages."""
-        self._rows[table] = rows.to_numpy()
 
 
 def changes_nothing(subject: Message | str, reason: Message) -> Message:
@@ -192,18 +188,14 @@ def report_repeats(rows: pd.DataFrame, periods: np.ndarray | None, table: str, f
 
 def to_table(frame: pd.DataFrame, schema: Schema, findings: Findings) -> Table:
     """Spread the default rows over all periods, then apply the rows that have a period."""
-    dated = frame["period"].notna() if "period" in frame else pd.Series(False, frame.index)
+    dated = ~is_default(frame)
     base = frame[~dated]
     report_repeats(base, None, schema.name, findings)
-    findings.remember(schema.name, base.index)
+    findings.rows[schema.name] = base.index
     labels = [column.name for column in schema.columns if column.kind == "text" and column.name != "name"]
-    default = {
-        column.name: base[column.name].to_numpy(float, na_value=column.default)
-        if column.default is not None
-        else base[column.name].to_numpy(float)
-        for column in schema.columns
-        if column.kind == "number"
-    }
+    numbers = [column for column in schema.columns if column.kind == "number"]
+    blanks = {column.name: np.nan if column.default is None else column.default for column in numbers}
+    default = {name: base[name].to_numpy(float, na_value=blank) for name, blank in blanks.items()}
     shape = (findings.calendar.periods, len(base))
     values = {name: np.broadcast_to(cells, shape) for name, cells in default.items()}
     text = {name: tuple(base[name].fillna("")) for name in labels}
@@ -253,11 +245,8 @@ def _period_values(rows: pd.DataFrame, table: Table, findings: Findings) -> dict
 
 
 def _report_fixed_cells(rows: pd.DataFrame, element: np.ndarray, table: Table, findings: Findings) -> None:
-    fixed: dict[str, Any] = {
-        **table.text,
-        **{name: table.default[name] for name in table.default if name in STATIC},
-    }
-    for column, defaults in fixed.items():
+    static = {name: cells for name, cells in table.default.items() if name in STATIC}
+    for column, defaults in {**table.text, **static}.items():
         filled = rows[column].notna().to_numpy()
         for (row, cell), place in zip(rows[column][filled].items(), element[filled], strict=True):
             if normalize_name(str(cell)) != normalize_name(str(defaults[place])):

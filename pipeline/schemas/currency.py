@@ -30,10 +30,6 @@ class LocalCurrency:
     brl_per_usd: float | None = None
     sales_tax_share: float | None = None
 
-    def settings(self) -> dict[str, float | None]:
-        """Give the keys of market.toml."""
-        return {"brl_per_usd": self.brl_per_usd, "sales_tax_share": self.sales_tax_share}
-
     def hub_columns(self, price_usd_mmbtu: np.ndarray) -> dict[str, np.ndarray]:
         """Convert hub prices into the local columns of the `prices` table."""
         rate = np.full(np.shape(price_usd_mmbtu), self.brl_per_usd, dtype=float)

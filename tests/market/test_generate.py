@@ -4,9 +4,10 @@ import pytest
 
 from assets.cli import main
 from pipeline import InputError, read_market, solve
-from pipeline.market.demand import sensitivity, wanted
+from pipeline.market.demand import responds_to_price, wanted
 from pipeline.market.generate import generate_market
 from pipeline.schemas.tables.market import FORMS
+from tests.demand_slopes import sensitivity
 
 
 def test_the_defaults_have_the_papers_mix():
@@ -45,6 +46,17 @@ def test_smooth_forms_share_a_volume_and_a_slope_at_the_usual_price():
     for market in markets[1:]:
         np.testing.assert_allclose(wanted(market, price), wanted(markets[0], price), rtol=0.01)
         np.testing.assert_allclose(sensitivity(market, price), sensitivity(markets[0], price), rtol=0.06)
+
+
+@pytest.mark.parametrize("flat", [(), ("a",), ("b",), ("kappa1",), ("kappa2",), ("b", "kappa2")])
+@pytest.mark.parametrize("floor", [0, 50])
+def test_a_curve_responds_to_price_if_it_has_a_slope(flat, floor):
+    market = generate_market(seed=3, periods=2, form="mixed").with_values("elastic", "floor_mcmd", floor)
+    for column in flat:
+        market = market.with_values("elastic", column, 0)
+    is_piecewise = np.array(market.elastic.text["form"]) == "piecewise"
+    has_slope = sensitivity(market, np.ones((2, 19))) > 0
+    np.testing.assert_array_equal(responds_to_price(market), has_slope | is_piecewise)
 
 
 def test_daily_thermal_demand_is_seasonal_and_serially_correlated():
