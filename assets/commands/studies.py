@@ -133,7 +133,7 @@ def sweep(args: argparse.Namespace) -> int:
     from pipeline.publish.report.text import number
     from pipeline.publish.studies.sweep import SWEEP, publish_sweep
 
-    request = {operation: _values_by_input(operation, getattr(args, operation)) for operation in _OPERATIONS}
+    request: dict[str, Any] = {name: _values_by_input(name, getattr(args, name)) for name in _OPERATIONS}
     if not any(request.values()):
         raise InputError("Give an input and its values, as in --set links.NTS-TAG.tariff_usd_mmbtu 0 1 2.")
     market = _chosen_market(args, SWEEP)
