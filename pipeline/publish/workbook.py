@@ -18,7 +18,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from pipeline.errors import InputError
-from pipeline.publish.report.provenance import method
+from pipeline.publish.report.study import method
 from pipeline.publish.report.text import SYNTHETIC, plain
 from pipeline.publish.single import SEAL_LENGTH, check_file, save_file
 from pipeline.publish.stored import StoredStudy

@@ -10,7 +10,7 @@ from pipeline.compat.results import lift_comparison
 from pipeline.market.calendar import Calendar
 from pipeline.messages import say
 from pipeline.publish.report.comparison import comparison_page
-from pipeline.publish.report.provenance import method
+from pipeline.publish.report.study import method
 from pipeline.publish.stored import MARKET, StoredStudy, listed_files
 from pipeline.publish.studies.result import Published
 from pipeline.publish.study import READ_FROM, Publication, StudyKind, publish
