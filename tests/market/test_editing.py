@@ -191,7 +191,9 @@ def test_a_scenario_builds_on_the_one_that_it_extends(base, tmp_path):
     )
     case, _ = from_file(base, tmp_path, child)
     before = load_scenario(tmp_path / "case.toml")
-    assert (before.name, before.horizon, before.window, prices(case)[0]) == ("case", 6, 2, pytest.approx(11))
+    settings = before.settings
+    assert (before.name, settings.horizon, settings.window) == ("case", 6, 2)
+    assert prices(case)[0] == pytest.approx(11)
     (tmp_path / "parent.toml").write_text(parent.replace("= 1", "= 2"))
     assert load_scenario(tmp_path / "case.toml").sha256 != before.sha256
     (tmp_path / "parent.toml").write_text('extends = "case"\n')
