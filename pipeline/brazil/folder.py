@@ -4,7 +4,7 @@ The commands, the library and the Dagster assets all get their tables here, and 
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict
 from functools import cached_property, partial
 from pathlib import Path
@@ -69,7 +69,7 @@ class RawFolder(StageWalk):
     @property
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each raw file, by its path in the folder."""
-        return input_hashes(self.inventory)
+        return {file.path.as_posix(): file.sha256 for file in self.inventory.files}
 
     @property
     def synthetic(self) -> bool:
@@ -78,7 +78,7 @@ class RawFolder(StageWalk):
 
     def tables(self, names: Iterable[str] | None = None) -> dict[str, pd.DataFrame]:
         """Return the named tables, or every ingested and estimated one. Absent optional ones are left out."""
-        return frames_of(self.noted_tables(names))
+        return frames_of(self._noted_tables(names))
 
     def ingested(self) -> dict[str, pd.DataFrame]:
         """Return the data sets alone, without estimating anything."""
@@ -86,9 +86,10 @@ class RawFolder(StageWalk):
 
     def notes(self, names: Iterable[str] | None = None) -> list[Note]:
         """Return the notes on the files, on the assumptions, and on the named tables or all of them."""
-        return notes_of(self.inventory, self.assumptions, self.noted_tables(names))
+        own = (note for table in self._noted_tables(names).values() for note in table.notes)
+        return [*self.inventory.notes, *self.assumptions.notes, *own]
 
-    def noted_tables(self, names: Iterable[str] | None = None) -> dict[str, NotedTable]:
+    def _noted_tables(self, names: Iterable[str] | None = None) -> dict[str, NotedTable]:
         """Return the named tables or all of them, with their notes. Those not in the cache are made."""
         require(self.inventory)
         wanted = TABLE_NAMES if names is None else names
@@ -124,16 +125,6 @@ class RawFolder(StageWalk):
 
     def _read_dataset(self, name: str) -> NotedTable:
         return NotedTable(*load(name, self.inventory))
-
-
-def notes_of(inventory: Inventory, assumptions: Assumptions, tables: Mapping[str, NotedTable]) -> list[Note]:
-    """Gather the notes on the files, on the assumptions and on the tables, in that order."""
-    return [*inventory.notes, *assumptions.notes, *(note for one in tables.values() for note in one.notes)]
-
-
-def input_hashes(inventory: Inventory) -> dict[str, str]:
-    """Return the SHA-256 of each raw file, by its path in the folder."""
-    return {file.path.as_posix(): file.sha256 for file in inventory.files}
 
 
 def _schema_of(name: str) -> Schema:
