@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 from pipeline import InputError, SolveError, solve, verify
-from pipeline.market.demand import sensitivity, wanted
+from pipeline.market.demand import wanted
+from tests.demand_slopes import sensitivity
 from tests.known import assert_matches, link, market, row, series
 from tests.random_markets import random_market
 
