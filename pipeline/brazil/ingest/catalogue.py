@@ -93,8 +93,8 @@ class _NearMiss(NamedTuple):
 def scan(path: Path | str) -> Inventory:
     """Recognise and hash the files of a folder, or one file.
 
-    A file that only resembles a data set gets a warning, unless no other file holds that data set and a run
-    needs it.
+    A file or a sheet that only resembles a data set gets a warning, unless no other holds that data set and
+    a run needs it.
     """
     paths = candidates(path)
     root = Path(path) if Path(path).is_dir() else Path(path).parent
@@ -152,11 +152,11 @@ def _identify(path: Path, label: str) -> tuple[dict[str, bool], list[_NearMiss]]
     found: dict[str, bool] = {}
     near_misses = []
     for document in documents(path, label, _HEADINGS, head=True):
-        matches = [(grid, match) for grid in document if (match := _recognise(grid))]
-        for grid, match in matches:
-            found[match.dataset.name] = found.get(match.dataset.name) or _is_sample(grid)
-        if not matches:
-            near_misses += [near for grid in document if (near := _near_miss(grid))]
+        for grid in document:
+            if match := _recognise(grid):
+                found[match.dataset.name] = found.get(match.dataset.name) or _is_sample(grid)
+            elif near_miss := _near_miss(grid):
+                near_misses.append(near_miss)
     return found, near_misses
 
 

@@ -253,3 +253,19 @@ def test_damaged_raw_files_give_tables_or_a_clear_error(sample_raw, tmp_path, pa
         except InputError:
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize(
+    "header", ["CONTA;PETRÓLEO;CARVÃO", "CONTA;CARVÃO;GÁS NATURAL", "CONTA;PETRÓLEO;GÁS NATRAL"]
+)
+def test_a_sheet_with_a_faulty_header_is_noted_though_the_others_are_read(tmp_path, header):
+    headers = {"2022": "CONTA;PETRÓLEO;GÁS NATURAL", "2021": header, "Notas": "Fonte;Edição;Página"}
+    with pd.ExcelWriter(tmp_path / "ben.xlsx") as book:
+        for name, headings in headers.items():
+            sheet = pd.DataFrame([["PRODUÇÃO", 900, 500]], columns=headings.split(";"))
+            sheet.to_excel(book, sheet_name=name, index=False)
+    found = ingest(tmp_path)
+    assert found.tables["energy_balance"]["year"].tolist() == [2022]
+    (note,) = found.notes
+    assert (note.level, note.code) == ("warning", "near_miss")
+    assert told(found.notes, "sheet_of_file") == [{"file": "ben.xlsx", "sheet": "2021"}]
