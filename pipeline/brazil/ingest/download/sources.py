@@ -6,122 +6,135 @@ The configuration is checked before any request.
 import hashlib
 import re
 from collections import Counter
-from dataclasses import dataclass, fields
 from datetime import date
 from html.parser import HTMLParser
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 from urllib.parse import unquote, urldefrag, urljoin, urlsplit
+
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.ingest.dataset import REVISION, revision
 from pipeline.errors import InputError
 from pipeline.io.dates import parse_period
-from pipeline.io.settings import match_keys
+from pipeline.io.settings import Settings, Text, match_keys, place, read_by, text
 from pipeline.io.toml import read_toml
 
 SHIPPED_SOURCES = Path(__file__).with_name("sources.toml")
-_RANGES = {
-    "attempts": (1, 20),
-    "backoff_seconds": (0, 600),
-    "timeout_seconds": (0.01, 3600),
-    "page_size": (1, 100_000),
-}
-
 _VIEW = re.compile(r"/(view|@@download(/file)?)$")  # gov.br links to a page about a file in these ways
 
 
-@dataclass(frozen=True)
-class Source:
-    """Where one data set is found, and where it is saved. `sources.toml` explains the fields."""
+def _between(least: float, most: float) -> PlainValidator:
+    """Make the annotation of a number that lies in a range."""
+
+    def read(value: Any, where: str) -> float:
+        if not isinstance(value, int | float) or not least <= value <= most:
+            raise InputError(f"{where} is {value!r}. Give a number from {least} to {most}.")
+        return value
+
+    return read_by(read)
+
+
+def _past_year(value: Any, where: str) -> int:
+    this_year = date.today().year
+    if not isinstance(value, int) or not 1900 <= value <= this_year:
+        raise InputError(f"{where} is {value!r}. Give a year up to {this_year}.")
+    return value
+
+
+def _month(value: Any, where: str) -> str:
+    first_day = parse_period(text(value, where), where, frequency="month")
+    return f"{first_day:%Y-%m}"
+
+
+def _address(value: Any, where: str) -> str:
+    address = text(value, where)
+    if address and not re.match(r"https?://[^/\s]", address):
+        raise InputError(f"{where}: '{address}' is not a web address. Start it with https://.")
+    return address
+
+
+def _addresses(value: Any, where: str) -> tuple[str, ...]:
+    return tuple(_address(one, where) for one in (value if isinstance(value, list) else [value]))
+
+
+def _pattern(value: Any, where: str) -> str:
+    try:
+        return re.compile(text(value, where)).pattern
+    except re.error as error:
+        raise InputError(f"{where}: '{value}' is not a regular expression ({error}). Mend it.") from None
+
+
+class _SourceKeys(Settings):
+    """The keys of one table under `[sources]`, which `sources.toml` explains."""
+
+    save: Text = Field(examples=["anp/precos.csv"])
+    url: Annotated[str, read_by(_address)] = ""
+    page: Annotated[str, read_by(_address)] = ""
+    links: Annotated[str, read_by(_pattern)] = ""
+    layer: Annotated[str, read_by(_address)] = ""
+    first_year: Annotated[int | None, read_by(_past_year)] = None
+    first_month: Annotated[str, read_by(_month)] = ""
+    unlisted: Annotated[tuple[str, ...], read_by(_addresses)] = ()
+
+    @model_validator(mode="after")
+    def _keys_agree(self, info: ValidationInfo) -> Self:
+        where = place(info)
+        if self.first_year and ("{year}" not in self.url or "{year}" not in self.save):
+            raise InputError(f"{where}: with 'first_year', write {{year}} in both 'url' and 'save'.")
+        if bool(self.layer) == bool(self.url or self.page) or bool(self.page) != bool(self.links):
+            raise InputError(f"{where}: give 'url', or 'page' with 'links', or both; or else give 'layer'.")
+        if self.unlisted and not self.first_month:
+            raise InputError(f"{where}: 'unlisted' needs 'first_month'. Add one, such as \"2021-01\".")
+        save = self.save.replace("{year}", str(self.first_year)) if self.first_year else self.save
+        if not all(re.fullmatch(r"\w[\w .-]*", part) for part in save.removesuffix("/").split("/")):
+            raise InputError(
+                f"{where}: 'save' must be a plain path inside the raw folder, such as anp/precos.csv."
+            )
+        if save.endswith("/") and (self.url or not self.page):
+            raise InputError(
+                f"{where}: 'save' names a folder, which needs a 'page' and no 'url'. Name a file."
+            )
+        return self
+
+
+class Source(_SourceKeys):
+    """Where one data set is found, and where it is saved."""
 
     dataset: str
-    save: str = ""
-    url: str = ""
-    page: str = ""
-    links: str = ""
-    layer: str = ""
-    first_year: int | None = None
-    first_month: str = ""
-    unlisted: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class DownloadSettings:
+def _sources(tables: Any, info: ValidationInfo) -> tuple[Source, ...]:
+    """Read the tables under `[sources]`, each of which is named after its data set."""
+    file = (info.context or {})["where"]
+    sources = []
+    for dataset, table in match_keys(tables, DATASETS, f"{file}, [sources]").items():
+        keys = _SourceKeys.read(table, f"{file}, [sources.{dataset}]")
+        sources.append(Source.model_construct(dataset=dataset, **keys.given()))
+    if not sources:
+        raise InputError(f"{file}: names no source. Add a table such as [sources.sale_prices].")
+    if len({source.save.lower() for source in sources}) < len(sources):
+        raise InputError(f"{file}: two sources have the same 'save'. Give each its own.")
+    return tuple(sources)
+
+
+class DownloadSettings(Settings):
     """The sources, and how patiently to ask for them."""
 
-    sources: tuple[Source, ...]
-    attempts: float
-    backoff_seconds: float
-    timeout_seconds: float
-    page_size: float
+    attempts: Annotated[float, _between(1, 20)]
+    backoff_seconds: Annotated[float, _between(0, 600)]
+    timeout_seconds: Annotated[float, _between(0.01, 3600)]
+    page_size: Annotated[float, _between(1, 100_000)]
+    sources: Annotated[tuple[Source, ...], PlainValidator(_sources)]
 
 
 def read_sources(path: Path | None = None) -> DownloadSettings:
     """Read a file of sources, which replace all the shipped ones. Its other settings may be left out."""
     path = path or SHIPPED_SOURCES
-    given = match_keys(read_toml(path), ("sources", *_RANGES), str(path))
-    settings = read_toml(SHIPPED_SOURCES) | given
-    for name, (least, most) in _RANGES.items():
-        if not isinstance(settings[name], int | float) or not least <= settings[name] <= most:
-            raise InputError(f"{path}: '{name}' is {settings[name]!r}. Give a number from {least} to {most}.")
-    tables = match_keys(given.get("sources", {}), DATASETS, f"{path}, [sources]")
-    sources = tuple(_source(name, table, f"{path}, [sources.{name}]") for name, table in tables.items())
-    if not sources:
-        raise InputError(f"{path}: names no source. Add a table such as [sources.sale_prices].")
-    if len({source.save.lower() for source in sources}) < len(sources):
-        raise InputError(f"{path}: two sources have the same 'save'. Give each its own.")
-    return DownloadSettings(sources, **{name: settings[name] for name in _RANGES})
-
-
-def _source(dataset: str, table: Any, where: str) -> Source:
-    given = match_keys(table, [field.name for field in fields(Source)[1:]], where)
-    first_year = given.pop("first_year", None)
-    unlisted = given.pop("unlisted", [])
-    unlisted = unlisted if isinstance(unlisted, list) else [unlisted]
-    if not all(isinstance(value, str) for value in (*given.values(), *unlisted)):
-        raise InputError(f'{where}: every value is text. Put it in "quotes".')
-    if "first_month" in given:
-        first_month = parse_period(given["first_month"], f"{where}, 'first_month'", frequency="month")
-        given["first_month"] = f"{first_month:%Y-%m}"
-    source = Source(dataset, **given, first_year=first_year, unlisted=tuple(unlisted))
-    if first_year is not None:
-        _check_yearly(source, where)
-    _check_addresses(source, where)
-    _check_save(source, where)
-    return source
-
-
-def _check_addresses(source: Source, where: str) -> None:
-    if bool(source.layer) == bool(source.url or source.page) or bool(source.page) != bool(source.links):
-        raise InputError(f"{where}: give 'url', or 'page' with 'links', or both; or else give 'layer'.")
-    for address in filter(None, (source.url, source.page, source.layer, *source.unlisted)):
-        if not re.match(r"https?://[^/\s]", address):
-            raise InputError(f"{where}: '{address}' is not a web address. Start it with https://.")
-    if source.unlisted and not source.first_month:
-        raise InputError(f"{where}: 'unlisted' needs 'first_month'. Add one, such as \"2021-01\".")
-    try:
-        re.compile(source.links)
-    except re.error as error:
-        raise InputError(f"{where}: 'links' is not a regular expression ({error}). Mend it.") from None
-
-
-def _check_save(source: Source, where: str) -> None:
-    save = source.save.replace("{year}", str(source.first_year)) if source.first_year else source.save
-    if not all(re.fullmatch(r"\w[\w .-]*", part) for part in save.removesuffix("/").split("/")):
-        raise InputError(
-            f"{where}: 'save' must be a plain path inside the raw folder, such as anp/precos.csv."
-        )
-    if save.endswith("/") and (source.url or not source.page):
-        raise InputError(f"{where}: 'save' names a folder, which needs a 'page' and no 'url'. Name a file.")
-
-
-def _check_yearly(source: Source, where: str) -> None:
-    this_year = date.today().year
-    if not isinstance(source.first_year, int) or not 1900 <= source.first_year <= this_year:
-        raise InputError(f"{where}: 'first_year' is {source.first_year!r}. Give a year up to {this_year}.")
-    if "{year}" not in source.url or "{year}" not in source.save:
-        raise InputError(f"{where}: with 'first_year', write {{year}} in both 'url' and 'save'.")
+    defaults = read_toml(SHIPPED_SOURCES) | {"sources": {}}
+    given = match_keys(read_toml(path), defaults, str(path))
+    return DownloadSettings.read(defaults | given, str(path))
 
 
 # Finding files among a publisher's links, and naming them safely
