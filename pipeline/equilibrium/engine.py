@@ -1,7 +1,5 @@
 """Solving a market, whole or rolled."""
 
-from typing import Any
-
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program.builder import Patterns
 from pipeline.equilibrium.results.result import Result
@@ -115,10 +113,3 @@ def solve(
         )
     settings = market.basis.solve_settings.overridden(solver, window, step, myopic)
     return Engine(settings, time_limit).solve(market, scenario=scenario, price_ranges=price_ranges)
-
-
-def solve_with(
-    market: Market, settings: SolveSettings, time_limit: float | None = None, **how: Any
-) -> Result:
-    """Solve."""  # TRANSITION: Engine(settings, time_limit).solve(market, ...)
-    return Engine(settings, time_limit).solve(market, **how)

@@ -24,12 +24,11 @@ from pipeline.io.settings import (
     match_keys,
     month,
     read_by,
+    read_toml,
     text,
 )
-from pipeline.io.toml import read_toml
-from pipeline.market.changes import Addition, Override, read_addition, read_override
+from pipeline.market.changes import Addition, DatedPath, Override, read_addition, read_override
 from pipeline.market.folder import SETTINGS as MARKET_FILE
-from pipeline.market.paths import DatedPath
 from pipeline.market.solve_settings import SolveSettings
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.notes import Note

@@ -4,7 +4,7 @@ import logging
 import os
 import shutil
 import stat
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -87,18 +87,25 @@ def check_contents(target: Path, kind: str, files: Iterable[str]) -> None:
         raise InputError(listing(_IN_THE_WAY, taken))
 
 
-def check_apart(target: Path, inputs: Iterable[Path]) -> None:
-    """Refuse a folder that is one of the inputs, holds one, or is a part of one.
+def check_apart(target: Path, inputs: Iterable[Path | str], files: Sequence[str]) -> None:
+    """Refuse a publication of these files that would change one of its own inputs.
 
+    It would in a folder that is an input or a part of one, and where it writes or removes a file of an input.
     A folder of its own inside an input is no part of it, since a publication is never read as an input there.
     """
     place = real_path(target)
-    for source in map(real_path, inputs):
+    previous = listed_files(package) if (package := read_package(place)) else {}
+    for source in (real_path(Path(one)) for one in inputs):
         if not source.exists():
             continue
         if _lies_in(source, place):
-            relation = "is" if source.samefile(place) else f"holds {source},"
-            raise InputError(f"{target} {relation} an input of this study. Give --out a folder of its own.")
+            if source.samefile(place):
+                raise InputError(f"{target} is an input of this study. Give --out a folder of its own.")
+            if any(_lies_in(place / name, source) for name in (*files, *previous)):
+                raise InputError(
+                    f"Publishing in {target} would change {source}, an input of this study. "
+                    "Give --out a folder of its own."
+                )
         if _lies_in(place, source) and _is_read_with(place, source):
             raise InputError(
                 f"{target} is a part of {source}, an input of this study. Give --out a folder of its own."

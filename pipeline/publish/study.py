@@ -82,8 +82,8 @@ class StudyKind:
         check_target(target)
         if SETTINGS not in self.files and (target / SETTINGS).exists():
             raise InputError(f"{target} is a market folder: results would mix with it. Choose another --out.")
-        check_apart(target, map(Path, inputs))
         own = [*self.files, *(f"{schema.name}.parquet" for schema in self.schemas)]
+        check_apart(target, inputs, own)
         check_contents(target, self.name, [*own, f"{NOTES.name}.parquet", REPORT] if self.page else own)
 
     def render(self, study: StoredStudy) -> bytes:
@@ -109,7 +109,7 @@ class Publication:
         Its kind.
     provenance
         What made it, as JSON can hold it: `synthetic`, the report's `language`, and all that its page needs.
-        Under `read_from` go the paths of its inputs, which it may not be published into, over or around.
+        Under `read_from` go the paths of its inputs, which it may not be published into or over.
     tables
         Its tables, by their schemas.
     notes
@@ -146,7 +146,7 @@ def publish(publication: Publication, target: Path | str) -> None:
 
 
 @contextmanager
-def staging(kind: StudyKind, target: Path | str, inputs: Iterable[Path | str]) -> Iterator[Path]:
+def staging(kind: StudyKind, target: Path | str, inputs: Sequence[Path | str]) -> Iterator[Path]:
     """Yield the empty folder that will become `target`, for a study that cannot hold its tables in memory.
 
     The block writes those tables, and ends with `write_publication`.
@@ -154,6 +154,7 @@ def staging(kind: StudyKind, target: Path | str, inputs: Iterable[Path | str]) -
     kind.check_target(target, inputs)
     with publishing(Path(target)) as stage:
         yield stage
+        check_apart(Path(target), inputs, [file.relative_to(stage).as_posix() for file in stage.rglob("*")])
 
 
 def write_publication(publication: Publication, stage: Path) -> None:

@@ -14,9 +14,10 @@ from pipeline.brazil.factory import Brazil
 from pipeline.brazil.folder import RawFolder
 from pipeline.errors import InputError
 from pipeline.io.assumptions import load_assumptions
-from pipeline.market.demand import sensitivity, wanted
+from pipeline.market.demand import wanted
 from pipeline.market.model import make_market
 from pipeline.market.scenario import load_scenario
+from tests.demand_slopes import sensitivity
 from tests.known import market, row
 from tests.random_markets import random_market
 

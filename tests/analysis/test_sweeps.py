@@ -99,6 +99,12 @@ def test_a_bad_request_is_refused_with_its_remedy(request_, why):
         sweep(two_hubs(), request_)
 
 
+def test_an_unknown_back_end_is_refused_before_any_case_is_solved():
+    town = market(sources=[row("S", "H", cost=1)])
+    with pytest.raises(InputError, match="piqp"):
+        sweep(town, scale={"sources.S.cost_usd_mmbtu": [1, 2]}, solver="piqpp")
+
+
 def test_processes_give_the_table_that_this_process_gives():
     request = {TARIFF: [0, 1, 2, 3]}
     pd.testing.assert_frame_equal(

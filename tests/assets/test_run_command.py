@@ -124,16 +124,13 @@ def test_a_market_edited_during_the_solve_does_not_pass_for_what_was_solved(smal
     assert read_result(tmp_path / "out/São João").provenance["inputs"]["market/sources.csv"] == before
 
 
-@pytest.mark.parametrize("kind", ["raw folder", "scenario", "raw files"])
-def test_a_run_is_not_published_into_its_inputs(kind, tmp_path, capsys):
-    (target := tmp_path / "mine").mkdir()
-    (target / "prices.csv").write_text("month,price\n")
-    (scenario := (target if kind == "scenario" else tmp_path) / "mine.toml").touch()
-    raw_dir = {"raw folder": ["--raw-dir", target], "scenario": [], "raw files": ["--raw-dir", tmp_path]}[
-        kind
-    ]
+@pytest.mark.parametrize("raw_folder", ["mine", "."])
+def test_a_run_is_not_published_into_its_inputs(raw_folder, tmp_path, capsys):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/prices.csv").write_text("month,price\n")
+    (scenario := tmp_path / "mine.toml").touch()
     before = snapshot(tmp_path)
-    assert run(*raw_dir, "--scenario", scenario, "--out", tmp_path) == 1
+    assert run("--raw-dir", tmp_path / raw_folder, "--scenario", scenario, "--out", tmp_path) == 1
     assert "an input of this study" in capsys.readouterr().err and snapshot(tmp_path) == before
 
 

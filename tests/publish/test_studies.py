@@ -87,7 +87,7 @@ def test_a_new_kind_needs_one_module_and_one_template(spreads):
     assert "Its mean spread." in sheets["columns"]["meaning"].tolist()
 
     with pytest.raises(gm.InputError, match="an input of this study"):
-        spreads.publish_spreads(market, "in")
+        spreads.publish_spreads(market, "in/market/context")
     with pytest.raises(gm.InputError, match="another command's output"):
         gm.publish_result(gm.solve(market), "out")
 
@@ -122,18 +122,17 @@ def test_a_kind_of_a_later_release_is_still_exported(spreads, capsys):
 
 
 @pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
-def test_no_command_publishes_over_around_or_into_its_market(command, tmp_path, capsys):
+def test_no_command_publishes_over_or_into_its_market(command, tmp_path, capsys):
     before = snapshot(tmp_path)
-    for out in ("in/market", "in/market/../market", "in", ".", "in/market/context"):
+    for out in ("in/market", "in/market/../market", "in/market/context"):
         assert run(f"{command} --out {out}") == 1 and "--out" in capsys.readouterr().err
     assert snapshot(tmp_path) == before
 
 
 @pytest.mark.parametrize("publish", PUBLISHERS.values(), ids=PUBLISHERS)
-@pytest.mark.parametrize(
-    ("through", "out"), [("folder", "in/market"), ("folder", "in"), ("scenario", "in"), ("scenario", "cases")]
-)
-def test_no_function_publishes_over_or_around_its_market_or_scenario(publish, through, out, tmp_path):
+@pytest.mark.parametrize("through", ["folder", "scenario"])
+@pytest.mark.parametrize("out", ["in/market", "in/market/context"])
+def test_no_function_publishes_over_or_into_its_market(publish, through, out, tmp_path):
     before = snapshot(tmp_path)
     market = (
         gm.read_market("in/market") if through == "folder" else gm.load_market(scenario="cases/mine.toml")
@@ -143,26 +142,29 @@ def test_no_function_publishes_over_or_around_its_market_or_scenario(publish, th
     assert snapshot(tmp_path) == before
 
 
-def test_no_study_is_published_around_another_file_that_it_reads(tmp_path, capsys):
+@pytest.mark.parametrize("kind", ["result", "ensemble"])
+def test_a_study_that_keeps_its_market_does_not_write_it_over_the_one_that_it_read(kind, tmp_path, capsys):
     before = snapshot(tmp_path)
-    for command in (
-        f"{COMMANDS['two-stage']} --out other",
-        f"{COMMANDS['calibration']} --out other",
-        "ensemble --scenario cases/mine.toml --out cases",
-    ):
-        assert run(command) == 1 and "an input of this study" in capsys.readouterr().err
-    with pytest.raises(gm.InputError, match=r"states\.csv, an input"):
-        PUBLISHERS["two-stage"](gm.read_market("in/market"), "other")
+    assert run(f"{COMMANDS[kind]} --out in") == 1 and "--out" in capsys.readouterr().err
+    with pytest.raises(gm.InputError, match="an input of this study"):
+        PUBLISHERS[kind](gm.load_market(scenario="cases/mine.toml"), "in")
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
+def test_a_study_is_published_beside_its_inputs_and_leaves_them_as_they_were(command, tmp_path):
+    before = snapshot(tmp_path)
+    assert run(f"{command} --out .") == run(f"{command} --out .") == 0
+    assert before.items() < snapshot(tmp_path).items()
 
 
 @pytest.mark.parametrize(
     "command", ["snapshot", "backtest --months 1", "ensemble --draws 1", "two-stage --draws 1"]
 )
-def test_no_command_publishes_over_around_or_among_its_raw_files(command, sample_raw, tmp_path, capsys):
+def test_no_command_publishes_over_or_among_its_raw_files(command, sample_raw, tmp_path, capsys):
     shutil.copytree(sample_raw, "data/raw")
     before = snapshot(tmp_path)
-    for out in ("data/raw", "data", "data/raw/anp", "data/raw/assumptions"):
+    for out in ("data/raw", "data/raw/anp", "data/raw/assumptions"):
         assert run(f"{command} --raw-dir data/raw --out {out}") == 1
         assert "an input of this study" in capsys.readouterr().err
     assert snapshot(tmp_path) == before
@@ -174,10 +176,10 @@ def test_a_backtest_in_python_is_not_published_over_its_raw_folder(sample_raw):
         gm.publish_backtest(gm.backtest(raw, months=1), raw)
 
 
-def test_a_comparison_is_not_published_over_around_or_into_its_results(tmp_path, capsys):
+def test_a_comparison_is_not_published_over_or_into_its_results(tmp_path, capsys):
     assert run("solve in/market --out runs/a") == run("solve in/market --out runs/b") == 0
     before = snapshot(tmp_path)
-    for out in ("runs/a", "runs/b", "runs", "runs/a/market"):
+    for out in ("runs/a", "runs/b", "runs/a/market"):
         assert run(f"compare runs/a runs/b --out {out}") == 1 and "--out" in capsys.readouterr().err
     assert snapshot(tmp_path) == before
 

@@ -97,6 +97,7 @@ class CaseMaker:
 
 def prepare_cases(market: Market, cases: Sequence[Case], settings: SolveSettings) -> CaseMaker:
     """Gather what these cases need, and no more, since it is sent to every worker."""
+    settings = Engine(settings).settings  # an unknown back end is refused now, and not in every case
     upstreams = {repr(upstream): upstream for upstream in map(_upstream, cases) if upstream}
     will_estimate = any(driver.needs_estimation for case in cases for driver, _ in case)
     factory = factory_of(market).for_workers(will_estimate) if upstreams else None
