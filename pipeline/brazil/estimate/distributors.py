@@ -283,9 +283,6 @@ def _not_falling(table: pd.DataFrame, _: Assumptions) -> list[str]:
     return [f"{ldc}: its slope is not above 0." for ldc in table.loc[~(table["slope"] > 0), "ldc"]]
 
 
-_FALLS = Check("demand_falls_as_price_rises", True, _not_falling)
-
-
 STAGES = (
     Stage(
         LDC_HISTORY,
@@ -300,7 +297,7 @@ STAGES = (
         ("agent_flows", "ldc_history", "sale_prices", "exchange_rates"),
         (),
         ldc_curves,
-        (_FALLS,),
+        (Check("demand_falls_as_price_rises", True, _not_falling),),
     ),
     Stage(LDC_SEASONS, "estimate", ("agent_flows", "ldc_history", "ldc_curves"), (), ldc_seasons),
 )

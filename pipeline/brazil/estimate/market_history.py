@@ -23,8 +23,6 @@ ELEMENT = ["kind", "name", "hub"]
 
 SeriesByElement = dict[tuple[str, str, str], pd.Series]  # by kind, name and hub
 
-NATIONAL_SERIES = ("available_production", "gross_production", "gas_imports")
-
 
 # Monthly series as wide frames
 
@@ -78,7 +76,11 @@ def market_history(tables: Tables, assumptions: Assumptions) -> StageOutput:
     series = _supply(tables) | _demand(tables, assumptions) | _links(tables, assumptions)
     metered = pd.DataFrame(series).rename_axis(columns=ELEMENT)
     prices = pd.DataFrame(_prices(tables, assumptions))
-    carried = _carried_forward(metered, tables, assumptions)
+    carried = [
+        *domestic_supply(metered, tables, assumptions),
+        _imports(metered, tables, assumptions),
+        _distributors(metered, tables, assumptions),
+    ]
     bad_months = {hub: set_aside(tables, hub, metered.index) for hub in metered.columns.unique("hub")}
     is_filled = np.column_stack([bad_months[hub] for _, _, hub in metered.columns])
     rows = [
@@ -145,16 +147,6 @@ def _prices(tables: Tables, assumptions: Assumptions) -> SeriesByElement:
 
 
 # Carrying them past the end of the flows
-
-
-def _carried_forward(metered: pd.DataFrame, tables: Tables, assumptions: Assumptions) -> list[pd.DataFrame]:
-    """Give frames of later months by (kind, name, hub), for domestic gas, imports and distributors."""
-    parts = [
-        *domestic_supply(metered, tables, assumptions),
-        _imports(metered, tables, assumptions),
-        _distributors(metered, tables, assumptions),
-    ]
-    return [part for part in parts if not part.empty]
 
 
 def national_sales(sale_prices: pd.DataFrame) -> pd.Series:
@@ -266,6 +258,6 @@ STAGE = Stage(
         "sale_prices",
         "exchange_rates",
     ),
-    NATIONAL_SERIES,
+    ("available_production", "gross_production", "gas_imports"),
     market_history,
 )

@@ -8,7 +8,7 @@ import shapely
 
 from pipeline.brazil.network.geography import KM, in_metres, mapped
 from pipeline.brazil.schemas.estimates import BY_NAME
-from pipeline.brazil.stage import Stage, StageOutput, Tables, shaped
+from pipeline.brazil.stage import Stage, StageOutput, Tables
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
 from pipeline.messages import say
@@ -29,7 +29,7 @@ def synthesise(
         named = sites.reset_index().rename(columns={"agent": "refinery", "mean_mcmd": "demand_mcmd"})
         repeated = named["refinery"].duplicated(keep=False)
         named.loc[repeated, "refinery"] += " " + named["hub"] + " " + named["site"]
-        return mapped(shaped(named, SCHEMA))
+        return mapped(named, SCHEMA)
     count = int(assumptions.number("refinery_count")) if count is None else count
     random = np.random.default_rng(int(assumptions.number("refinery_seed")) if seed is None else seed)
     parts = [pd.DataFrame()]
@@ -39,7 +39,7 @@ def synthesise(
         parts.append(places.assign(hub=hub, demand_mcmd=_sizes(own["mean_mcmd"].to_numpy(), number, random)))
     table = pd.concat(parts, ignore_index=True)
     names = [f"Synthetic refinery {number:0{len(str(count))}}" for number in table.index + 1]
-    return mapped(shaped(table.assign(refinery=names), SCHEMA))
+    return mapped(table.assign(refinery=names), SCHEMA)
 
 
 def _real_sites(points: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,8 @@ import pandas as pd
 
 from pipeline.brazil.ingest.dataset import Log
 from pipeline.errors import InputError, listing
-from pipeline.io.cells import typed
 from pipeline.io.dates import MONTHS
-from pipeline.io.read import check_headings
+from pipeline.io.read import check_headings, typed
 from pipeline.io.sheet import Sheet
 from pipeline.messages import Message
 from pipeline.names import counted, normalize_name, suggest

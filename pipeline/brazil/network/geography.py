@@ -18,6 +18,7 @@ from pipeline.io.parquet import CRS
 from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 from pipeline.schemas.notes import Note
+from pipeline.schemas.schema import Schema
 
 if TYPE_CHECKING:  # it is slow to import
     import geopandas as gpd
@@ -49,10 +50,11 @@ def _project(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
     return gpd.GeoSeries(shapes, crs=source).to_crs(target).to_numpy()
 
 
-def mapped(table: pd.DataFrame) -> "gpd.GeoDataFrame":
-    """Return a table with a `geometry` column as a GeoDataFrame."""
+def mapped(frame: pd.DataFrame, schema: Schema) -> "gpd.GeoDataFrame":
+    """Return a frame as a GeoDataFrame, shaped to a schema that has a `geometry` column."""
     import geopandas as gpd
 
+    table = shaped(frame, schema)
     shapes = np.where(table["geometry"].isna(), None, table["geometry"].to_numpy())
     return gpd.GeoDataFrame(table.assign(geometry=gpd.GeoSeries(shapes, table.index, crs=CRS)))
 
@@ -64,7 +66,7 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
         message = say(
             "no_pipeline_layer", "Without EPE's pipeline layer, points stand at their towns, unjoined."
         )
-        return mapped(shaped(pd.DataFrame(), NETWORK_LINES)), [Note(NETWORK_LINES.name, "info", message)]
+        return mapped(pd.DataFrame(), NETWORK_LINES), [Note(NETWORK_LINES.name, "info", message)]
     merged = shapely.line_merge(in_metres(pipelines["geometry"]))
     parts, pipeline_of_part = shapely.get_parts(merged, return_index=True)
     labels = pipelines[["pipeline", "operator"]].iloc[pipeline_of_part].reset_index(drop=True)
@@ -79,7 +81,7 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
     shapes = edges["geometry"].to_numpy()
     edges = edges.assign(line=edges.index, length_km=shapely.length(shapes) / KM, geometry=in_degrees(shapes))
-    return mapped(shaped(edges, NETWORK_LINES)), [_summary(edges)]
+    return mapped(edges, NETWORK_LINES), [_summary(edges)]
 
 
 def _summary(edges: pd.DataFrame) -> Note:
@@ -197,7 +199,7 @@ def network_points(tables: Tables, assumptions: Assumptions) -> StageOutput:
     if not towns:
         message = say("no_municipalities", "Without IBGE's municipalities, points are not placed by town.")
         notes.append(Note(NETWORK_POINTS.name, "info", message))
-    return mapped(shaped(table, NETWORK_POINTS)), notes
+    return mapped(table, NETWORK_POINTS), notes
 
 
 def _zone(point: Row, town_state: str | None) -> str | None:
@@ -320,7 +322,7 @@ def network_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
                 "geometry": shapely.LineString(ends) if all(ends) else None,
             }
         )
-    return mapped(shaped(pd.DataFrame(rows), NETWORK_LINKS)), notes
+    return mapped(pd.DataFrame(rows), NETWORK_LINKS), notes
 
 
 def _gap_km(one: shapely.Geometry | None, other: shapely.Geometry | None) -> float:

@@ -30,8 +30,6 @@ from pipeline.messages import Message, say, say_count
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.notes import Note
 
-NATIONAL_INPUTS = ("sale_prices", "gas_imports", "available_production")
-
 SCHEMA = BY_NAME["flow_quality"]
 _MEDIAN_TO_DEVIATION = 1.4826  # a normal variable's standard deviation over its median absolute value
 _DECEMBER = 12
@@ -243,9 +241,8 @@ def _levels(
         tolerance = float(np.clip(assumptions.number("bad_month_deviations") * noise, least, most))
     sizes = {name: _positive_median(own.totals["sales"]) for name, own in operators.items()}
     peers = np.array([series for name, series in logs.items() if name != hub])
-    sales = sales.mask(
-        sales.index.month == _DECEMBER
-    )  # they include the holidays that the operators' series leave out
+    # December's sales include the holidays that the operators' series leave out.
+    sales = sales.mask(sales.index.month == _DECEMBER)
     share = sizes[hub] / (sum(sizes.values()) or 1.0)
     return Levels(
         logs[hub], peers, np.log(sales.to_numpy()), share, tolerance, BreakThresholds.assumed(assumptions)
@@ -424,7 +421,7 @@ STAGE = Stage(
     SCHEMA,
     "network",
     ("pipeline_flows",),
-    NATIONAL_INPUTS,
+    ("sale_prices", "gas_imports", "available_production"),
     flow_quality,
     (Check("no_month_is_set_aside", False, _set_aside),),
 )

@@ -122,13 +122,9 @@ def read_rulebook(assumptions: Assumptions) -> Rulebook:
         {normalize_name(row["facility"]): row for row in records(assumptions.table("facilities"))},
         records(assumptions.table("distributors")),
     )
-    problems = []
-    for table, key, rows in (
-        ("point_overrides", "point", book.overrides),
-        ("point_rules", "rule", book.rules),
-    ):
-        problems += [f"{table}, '{row[key]}': {problem}" for row in rows for problem in _faults(row, book)]
-    if problems:
+    named = [(f"point_overrides, '{row['point']}'", row) for row in book.overrides]
+    named += [(f"point_rules, '{row['rule']}'", row) for row in book.rules]
+    if problems := [f"{name}: {fault}" for name, row in named for fault in _faults(row, book)]:
         raise InputError(listing("The tables in assumptions/ cannot class the points:", problems))
     return book
 

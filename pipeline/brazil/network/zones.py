@@ -141,7 +141,7 @@ def network_zones(tables: Tables, assumptions: Assumptions) -> StageOutput:
         message = say(
             "no_zones", "Without EPE's pipelines and IBGE's places for every hub, the hubs have no zones."
         )
-        return mapped(shaped(pd.DataFrame(), NETWORK_ZONES)), [Note(NETWORK_ZONES.name, "info", message)]
+        return mapped(pd.DataFrame(), NETWORK_ZONES), [Note(NETWORK_ZONES.name, "info", message)]
     rows = []
     for hub, own in placed.groupby("hub"):
         topology = find_topology(own, lines[lines["hub"] == hub])
@@ -149,7 +149,7 @@ def network_zones(tables: Tables, assumptions: Assumptions) -> StageOutput:
         for zone, centre in topology.centres.items():
             neighbours = "|".join(sorted(topology.neighbours[zone])) or None
             rows.append((zone, hub, zone.removeprefix(f"{hub} "), zone == main, neighbours, centre))
-    return mapped(shaped(pd.DataFrame(rows, columns=NETWORK_ZONES.names), NETWORK_ZONES)), []
+    return mapped(pd.DataFrame(rows, columns=NETWORK_ZONES.names), NETWORK_ZONES), []
 
 
 def _choose_main_zone(hub: str, points: pd.DataFrame, agent_flows: pd.DataFrame) -> str:
@@ -229,7 +229,7 @@ def zone_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Give each link between zones its capacity: the listed one, or else one inferred from its flows."""
     flows = tables[ZONE_FLOWS.name]
     if flows.empty:
-        return mapped(shaped(pd.DataFrame(), ZONE_LINKS)), []
+        return mapped(pd.DataFrame(), ZONE_LINKS), []
     balance = tables["hub_balance"]
     refilled = flows["month"].isin(balance.loc[balance["filled"], "month"])
     metered = flows if refilled.all() else flows[~refilled]
@@ -254,7 +254,7 @@ def zone_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
             capacity = _inferred(max(peaks[ends], peaks[ends[::-1]]), assumptions)
         route = shapely.LineString([places[end] for end in ends])
         rows.append({"tariff_usd_mmbtu": 0.0, **link, **capacity, "geometry": route})
-    table = mapped(shaped(pd.DataFrame(rows), ZONE_LINKS))
+    table = mapped(pd.DataFrame(rows), ZONE_LINKS)
     notes = _unknown_limits(table, assumptions)
     for link in table[table["peak_mcmd"] > table["capacity_mcmd"]].itertuples():
         message = say(

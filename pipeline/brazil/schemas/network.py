@@ -38,6 +38,7 @@ _POINT = (
 
 
 SCHEMAS = (
+    # The tables of zones have no rows without EPE's pipelines and IBGE's places.
     Schema(
         "network_zones",
         "A zone for each operator and state that has a metered point.",
@@ -82,7 +83,6 @@ SCHEMAS = (
         ),
         key=("link",),
     ),
-    # The tables of zones have no rows without EPE's pipelines and IBGE's places.
     Schema(
         "flow_quality",
         "Whether each operator's flows can be believed, month by month.",

@@ -18,8 +18,7 @@ from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.ingest.dataset import REVISION, revision
 from pipeline.errors import InputError
 from pipeline.io.dates import parse_period
-from pipeline.io.settings import Settings, Text, match_keys, place, read_by, text
-from pipeline.io.toml import read_toml
+from pipeline.io.settings import Settings, Text, match_keys, place, read_by, read_toml, text
 
 SHIPPED_SOURCES = Path(__file__).with_name("sources.toml")
 _VIEW = re.compile(r"/(view|@@download(/file)?)$")  # gov.br links to a page about a file in these ways

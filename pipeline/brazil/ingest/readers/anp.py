@@ -9,8 +9,7 @@ from pipeline.brazil.ingest.dataset import Dataset, Layout, Log, Part, merge, so
 from pipeline.brazil.ingest.fields import choose, columns, months, respell, states, unmarked
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.io.cells import as_text
-from pipeline.io.read import check_headings
+from pipeline.io.read import as_text, check_headings
 from pipeline.io.sheet import Sheet
 from pipeline.messages import Message, say, say_count
 from pipeline.names import normalize_name

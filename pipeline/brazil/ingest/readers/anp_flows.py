@@ -13,7 +13,6 @@ import pandas as pd
 from pipeline.brazil.ingest.dataset import Log, some
 from pipeline.brazil.ingest.fields import choose, columns, label_key, operator_code, state_code
 from pipeline.errors import InputError, listing
-from pipeline.io.cells import CellFaults, as_text, text_array
 from pipeline.io.dates import date_order, read_period
 from pipeline.io.grid import header_key
 from pipeline.io.numbers import (
@@ -28,7 +27,7 @@ from pipeline.io.numbers import (
     usual_marks,
     why_unread,
 )
-from pipeline.io.read import check_headings
+from pipeline.io.read import CellFaults, as_text, check_headings, text_array
 from pipeline.io.sheet import Distinct, Sheet
 from pipeline.messages import say, say_count
 

@@ -1,6 +1,7 @@
 """ONS's generating units, and its daily stored energy (EAR) and natural inflow (ENA) by subsystem."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
@@ -62,7 +63,8 @@ def combine_units(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame
     return units
 
 
-def _read_days(sheet: Sheet, wanted: Mapping[str, str], log: Log) -> pd.DataFrame:
+def read_days(wanted: Mapping[str, str], sheet: Sheet, log: Log) -> pd.DataFrame:
+    """Read the stored energy and capacity, or the gross inflow, of each subsystem on each day."""
     rows = columns(sheet, wanted, log)
     rows["subsystem"] = choose(sheet, rows["subsystem"], _SUBSYSTEMS)
     is_blank = rows.select_dtypes("number").isna().any(axis=1)
@@ -79,16 +81,6 @@ def _read_days(sheet: Sheet, wanted: Mapping[str, str], log: Log) -> pd.DataFram
     return rows[~is_blank]
 
 
-def read_stored_energy(sheet: Sheet, log: Log) -> pd.DataFrame:
-    """Read the stored energy and the capacity of each subsystem on each day."""
-    return _read_days(sheet, _STORED_ENERGY, log)
-
-
-def read_inflows(sheet: Sheet, log: Log) -> pd.DataFrame:
-    """Read the gross inflow of each subsystem on each day."""
-    return _read_days(sheet, _INFLOWS, log)
-
-
 DATASETS = (
     Dataset(
         BY_NAME["generating_units"],
@@ -102,14 +94,14 @@ DATASETS = (
         BY_NAME["stored_energy"],
         "ONS",
         say("data_stored_energy", "daily stored energy by subsystem"),
-        (Layout(tuple(_STORED_ENERGY), read_stored_energy),),
+        (Layout(tuple(_STORED_ENERGY), partial(read_days, _STORED_ENERGY)),),
         typical={"stored_mw_months": 20_000, "capacity_mw_months": 35_000},
     ),
     Dataset(
         BY_NAME["inflows"],
         "ONS",
         say("data_inflows", "daily inflow by subsystem"),
-        (Layout(tuple(_INFLOWS), read_inflows),),
+        (Layout(tuple(_INFLOWS), partial(read_days, _INFLOWS)),),
         typical={"inflow_mw": 9_000},
     ),
 )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.io.toml import read_toml
+from pipeline.io.settings import read_toml
 
 HERE = Path(__file__).parent
 _CONSUMERS = ("ldc", "refinery", "other", "thermal", "baseload")

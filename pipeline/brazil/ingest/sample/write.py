@@ -22,18 +22,13 @@ For real data, run `gasmarket download --raw-dir DIR` with another folder.
 """
 
 
-def sample_files(seed: int | None = None) -> dict[str, bytes]:
-    """Return each file's content by its path."""
-    world = invent(seed)
-    return {"README.md": _README.encode()} | {path: data for files in WRITERS for path, data in files(world)}
-
-
 def write_sample(folder: Path | str, seed: int | None = None) -> list[Path]:
     """Write the sample. It may replace an earlier sample, but never mixes with or replaces other files."""
     folder = Path(folder)
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Name a new or empty folder for the sample.")
-    files = sample_files(seed)
+    world = invent(seed)
+    files = {"README.md": _README.encode()} | {path: data for write in WRITERS for path, data in write(world)}
     others = [path for path in candidates(folder) if not is_sample_file(path)] if folder.exists() else []
     readme = folder / "README.md"
     title = files["README.md"].partition(b"\n")[0]
