@@ -30,12 +30,13 @@ _Derived = TypeVar("_Derived")
 
 def once(function: Callable[[_Subject], _Derived]) -> Callable[[_Subject], _Derived]:
     """Make a function of a market's data, or of a solution, keep its answer with that argument."""
+    key = f"{function.__module__}.{function.__name__}"  # a name, so that a result can be pickled
 
     @wraps(function)
     def remembered(subject: _Subject) -> _Derived:
-        if remembered not in subject.derived:
-            subject.derived[remembered] = function(subject)
-        answer: _Derived = subject.derived[remembered]
+        if key not in subject.derived:
+            subject.derived[key] = function(subject)
+        answer: _Derived = subject.derived[key]
         return answer
 
     return remembered
@@ -111,7 +112,7 @@ class MarketData:
 
     def __init__(self, market: Market) -> None:
         self.market = market
-        self.derived: dict[Callable[..., Any], Any] = {}  # by `once`
+        self.derived: dict[str, Any] = {}  # by `once`
 
         self.periods = market.calendar.periods
         unit, self.length, self.periods_per_year = _PERIODS[market.calendar.frequency]
@@ -176,7 +177,7 @@ class CheckedSolution:
         self.first, self.length, self.kept = self.span
         self.last = self.first + self.length - 1
         self.periods = slice(self.first, self.last + 1)
-        self.derived: dict[Callable[..., Any], Any] = {}  # by `once`
+        self.derived: dict[str, Any] = {}  # by `once`
         self.certificate = Certificate({}, [])  # of the conditions recorded so far
 
     def __getitem__(self, quantity: str) -> np.ndarray:
