@@ -258,6 +258,11 @@ def test_faulty_sources_are_refused(sources, old, new, message):
         read_sources(sources)
 
 
+def test_a_number_of_the_sources_may_stand_in_quotes(sources):
+    sources.write_text(sources.read_text().replace("attempts = 3", 'attempts = "4"'))
+    assert read_sources(sources).attempts == 4
+
+
 def test_links_get_plain_names_of_their_own():
     page = "".join(
         f'<a href="{link}">' for link in ("a/x/gn.csv", "b/x/gn.csv", "%2e%2e/%2e%2e/gn.csv", "mailto:a.csv")

@@ -18,7 +18,7 @@ from pipeline.brazil.ingest.catalogue import DATASETS
 from pipeline.brazil.ingest.dataset import REVISION, revision
 from pipeline.errors import InputError
 from pipeline.io.dates import parse_period
-from pipeline.io.settings import Settings, Text, match_keys, place, read_by, read_toml, text
+from pipeline.io.settings import Settings, Text, match_keys, number, place, read_by, read_toml, text
 
 SHIPPED_SOURCES = Path(__file__).with_name("sources.toml")
 _VIEW = re.compile(r"/(view|@@download(/file)?)$")  # gov.br links to a page about a file in these ways
@@ -28,9 +28,10 @@ def _between(least: float, most: float) -> PlainValidator:
     """Make the annotation of a number that lies in a range."""
 
     def read(value: Any, where: str) -> float:
-        if not isinstance(value, int | float) or not least <= value <= most:
+        given = number(value, where)
+        if not least <= given <= most:
             raise InputError(f"{where} is {value!r}. Give a number from {least} to {most}.")
-        return value
+        return given
 
     return read_by(read)
 
@@ -131,7 +132,7 @@ class DownloadSettings(Settings):
 def read_sources(path: Path | None = None) -> DownloadSettings:
     """Read a file of sources, which replace all the shipped ones. Its other settings may be left out."""
     path = path or SHIPPED_SOURCES
-    defaults = read_toml(SHIPPED_SOURCES) | {"sources": {}}
+    defaults: dict[str, Any] = read_toml(SHIPPED_SOURCES) | {"sources": {}}
     given = match_keys(read_toml(path), defaults, str(path))
     return DownloadSettings.read(defaults | given, str(path))
 
