@@ -10,6 +10,7 @@ import pytest
 import gasmarket as gm
 from assets.cli import build_parser
 from tests.conftest import ROOT
+from tests.known import market, row
 
 
 @pytest.fixture(params=sorted((ROOT / "tests/stored/api").glob("*.json")), ids=lambda file: file.stem)
@@ -38,8 +39,9 @@ def test_functions_take_their_released_parameters_and_require_no_others(released
 
 
 def test_classes_keep_their_released_members(released):
+    solved = gm.solve(market(sources=[row("S", "H", cost=1)]))
     for name, members in released["members"].items():
-        kind = getattr(gm, name)
+        kind = solved if name == "Result" else getattr(gm, name)  # a result's tables are found on the object
         assert set(members) <= {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}, name
 
 
