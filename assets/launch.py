@@ -13,7 +13,6 @@ from assets.display import LOG, NO_HISTORY
 from assets.resources import CacheIOManager, Outputs, inputs_resource, reads_table_assets
 from assets.scenarios import SCENARIO_ASSETS, PublishConfig, SolveConfig
 from assets.settings import JOB, PARTITIONS, Deployment
-from assets.tables import TABLE_ASSETS
 from pipeline.brazil.folder import TABLE_NAMES, RawFolder
 from pipeline.brazil.ingest.catalogue import require
 from pipeline.errors import GasmarketError
@@ -37,13 +36,11 @@ def materialise(
     with dg.DagsterInstance.ephemeral() as instance:
         instance.add_dynamic_partitions(PARTITIONS, [scenario.name for scenario in scenarios])
         for scenario in scenarios:
-            selection = [asset.key for asset in SCENARIO_ASSETS]
-            if reads_table_assets(scenario):
-                selection += _tables_to_make(inputs.raw)
+            tables = _tables_to_make(inputs.raw) if reads_table_assets(scenario) else []
             errors: list[BaseException] = []
             io_manager = CacheIOManager(inputs, keep_equilibria=False)
-            job = _job(selection, resources | {"io_manager": io_manager}, errors)
-            with _showing_progress(scenario.name, len(selection)):
+            job = _job(tables, resources | {"io_manager": io_manager}, errors)
+            with _showing_progress(scenario.name, len(tables) + len(SCENARIO_ASSETS)):
                 outcome = job.execute_in_process(
                     config,
                     instance=instance,
@@ -67,17 +64,23 @@ def _tables_to_make(raw: RawFolder) -> list[dg.AssetKey]:
 
 
 def _job(
-    selection: Sequence[dg.AssetKey], resources: Mapping[str, Any], errors: list[BaseException]
+    tables: Sequence[dg.AssetKey], resources: Mapping[str, Any], errors: list[BaseException]
 ) -> dg.JobDefinition:
-    """Define a job of the selected assets, which adds to `errors` whatever makes one of them fail."""
+    """Define a job of these tables and a scenario's assets. It adds to `errors` whatever makes one fail."""
 
     @dg.failure_hook
     def record_error(context: dg.HookContext) -> None:
         if context.op_exception:
             errors.append(context.op_exception)
 
+    assets = list(SCENARIO_ASSETS)
+    selection = [*tables, *(asset.key for asset in assets)]
+    if tables:  # most runs make none, and need not define them
+        from assets.tables import TABLE_ASSETS
+
+        assets += TABLE_ASSETS
     definitions = dg.Definitions(
-        assets=[*TABLE_ASSETS, *SCENARIO_ASSETS],
+        assets=assets,
         jobs=[dg.define_asset_job(JOB, selection, hooks={record_error})],
         resources=resources,
         executor=dg.in_process_executor,

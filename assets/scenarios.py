@@ -175,7 +175,8 @@ def publication(
             publish(vintage)
         publish(folder)
     notes = [*solved.market.notes, *solved.notes]
-    shown = describe(solved.frames["congestion"], notes, synthetic=solved.market.synthetic)
+    congestion = solved.frames["congestion"]
+    shown = describe(congestion, notes, synthetic=solved.market.synthetic) if keeps_history(context) else {}
     paths = {"path": folder, "report": folder / "report.html", "vintage": vintage}
     return dg.MaterializeResult(metadata=shown | paths)
 
