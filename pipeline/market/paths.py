@@ -1,4 +1,3 @@
 """Moved."""
 
 from pipeline.market.changes import DatedPath as DatedPath  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD
-from pipeline.market.changes import PathSettings as PathSettings  # noqa: E402, E501, F401, RUF100  # fmt: skip  # isort: skip  # FORWARD

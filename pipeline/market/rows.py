@@ -246,7 +246,8 @@ def _period_values(rows: pd.DataFrame, table: Table, findings: Findings) -> dict
 
 def _report_fixed_cells(rows: pd.DataFrame, element: np.ndarray, table: Table, findings: Findings) -> None:
     static = {name: cells for name, cells in table.default.items() if name in STATIC}
-    for column, defaults in {**table.text, **static}.items():
+    fixed: dict[str, Any] = {**table.text, **static}
+    for column, defaults in fixed.items():
         filled = rows[column].notna().to_numpy()
         for (row, cell), place in zip(rows[column][filled].items(), element[filled], strict=True):
             if normalize_name(str(cell)) != normalize_name(str(defaults[place])):
