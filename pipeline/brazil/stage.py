@@ -8,14 +8,12 @@ import pandas as pd
 from pipeline.errors import InputError, listing
 from pipeline.io.assumptions import Assumptions
 from pipeline.schemas.notes import Note
-from pipeline.schemas.schema import Schema
+from pipeline.schemas.schema import DTYPES, Schema
 
 Tables = Mapping[str, pd.DataFrame]
 StageOutput = tuple[pd.DataFrame, list[Note]]
 
 MATCHES_SCHEMA = "matches its schema"  # the check that every table has
-
-_TYPES = {"text": "str", "number": "float64", "integer": "int64", "date": "datetime64[s]", "boolean": "bool"}
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,6 @@ class Stage:
 
 def shaped(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Give a frame the schema's columns and types, and sort it by its key. Absent columns are blank."""
-    types = {column.name: _TYPES[column.kind] for column in schema.columns if column.kind in _TYPES}
+    types = {column.name: DTYPES[column.kind] for column in schema.columns if column.kind in DTYPES}
     frame = frame.reindex(columns=schema.names).astype(types)
     return frame.sort_values(list(schema.key), kind="stable").reset_index(drop=True)

@@ -72,8 +72,7 @@ def snapshot(factory: Brazil, outlook: BrazilScenario) -> Market:
     )
     settings = market.settings() | {"description": str(description)}
     kept = [note for note in market.notes if note.topic == DATA_AGE or note.level == "info"]
-    own = [Note("market", "info", message) for message in (_CREDIT, description)]
-    return replace(make_market(settings, frames), notes=(*kept, *own))
+    return replace(make_market(settings, frames), notes=(*kept, Note("market", "info", description)))
 
 
 def _carried_to(tables: Tables) -> pd.Timestamp:
