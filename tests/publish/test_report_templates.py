@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import chain
 from types import SimpleNamespace
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 import shapely
 
 import pipeline
+from pipeline.brazil.schemas.reproduce import SCHEMAS as PAPER_SCHEMAS
 from pipeline.language import speaking
 from pipeline.publish.report import view
 from pipeline.publish.report.study import EVERY_TABLE, TWO_STAGE, render_template
@@ -62,6 +64,22 @@ def test_cells_are_written_by_their_type_in_the_language(tmp_path):
         ["1.5", "1.200", "1.234,57", "fev/2027", "01/02/2027", "sim"],
         ["", "0", "–", "", "03/02/2027", "não"],
     ]
+
+
+def test_columns_are_headed_in_plain_words_with_their_units(tmp_path):
+    frame = pd.DataFrame({"hub": ["A"], "price_gap_usd_mmbtu": 1.0, "brl_per_usd": 5.0})
+    page = Page(render_template(EVERY_TABLE, study(tmp_path, gaps=frame)))
+    assert page.rows[0] == ["Hub", "Price gap, US$/MMBtu", "R$/US$"]
+
+
+def test_the_papers_page_heads_every_column_in_the_language(tmp_path):
+    tables = {one.name: pd.DataFrame(1, [0], one.names) for one in PAPER_SCHEMAS}
+    template = ROOT / "pipeline/brazil/templates/paper.html"
+    english = Page(render_template(template, study(tmp_path, **tables))).rows[::2]
+    with speaking("pt"):
+        portuguese = Page(render_template(template, study(tmp_path, **tables))).rows[::2]
+    assert english[1][:2] == ["Months", "Variables"] and "Artigo: segundos" in portuguese[0]
+    assert {*chain(*english)} & {*chain(*portuguese)} == {"Kappa1", "Solver"}
 
 
 def test_a_stored_backtest_has_its_errors_and_its_picture():

@@ -35,6 +35,7 @@ from pipeline.publish.report.text import MOST_NAMED, Number, number, percent, pe
 from pipeline.publish.stored import StoredStudy
 from pipeline.schemas.notes import NOTES, Note, data_age, notes_frame, notes_in, other_notes, ranked_warnings
 from pipeline.schemas.tables.assumptions import IN_FORCE
+from pipeline.schemas.units import SUFFIXES
 
 EVERY_TABLE = TEMPLATES / "every_table.html"  # suits any study
 TWO_STAGE = TEMPLATES / "two_stage.html"
@@ -224,6 +225,8 @@ def render_template(template: Path, study: StoredStudy, **values: object) -> str
           {{ table(study.tables.scores, tr("Errors"), columns={"hub": tr("Hub"), "error": tr("Error")}) }}
           {{ picture("scores.png", tr("Predicted against observed")) }}
         {% endcall %}
+
+    A table given no `columns` shows them all, each headed by its name in plain words, with its unit.
     """
     sections = []
 
@@ -252,11 +255,19 @@ def _frame_table(
     labels: Mapping[str, str] | None = None,
     digits: int = 2,
 ) -> Markup:
-    """Draw a frame. `columns` chooses its columns and heads them, and `labels` rewords cells of text."""
-    headings = columns or {name: name for name in frame.columns}
-    cells = [_cells(frame[name], labels or {}, digits) for name in headings]
+    """Draw a frame. `columns` chooses and heads its columns. `labels` rewords their names and any text."""
+    labels = labels or {}
+    headings = columns or {name: labels.get(name) or _heading(name) for name in frame.columns}
+    cells = [_cells(frame[name], labels, digits) for name in headings]
     block = table(title, unit, list(headings.values()), zip(*cells, strict=True))
     return _macro("table")(block) if block else Markup()
+
+
+def _heading(column: str) -> str:
+    """Write a column's name in words: `price_gap_usd_mmbtu` becomes "Price gap, US$/MMBtu"."""
+    suffix = next((suffix for suffix in SUFFIXES if column.endswith(suffix)), "")
+    words = column.removesuffix(suffix).replace("_", " ").strip().capitalize()
+    return ", ".join(part for part in (words, tr(SUFFIXES.get(suffix, ""))) if part)
 
 
 def _cells(column: pd.Series, labels: Mapping[str, str], digits: int) -> list[str]:
