@@ -8,7 +8,7 @@ import shapely
 
 from pipeline.brazil.estimate.distributors import why_elasticity
 from pipeline.brazil.schemas.network import CONSUMER_KINDS, SOURCE_KINDS
-from pipeline.compat.reports import market_history_of
+from pipeline.compat.results import market_history_of
 from pipeline.io.files import SHIPPED
 from pipeline.language import tr
 from pipeline.market.folder import CONTEXT, read_context_table

@@ -7,8 +7,7 @@ import pytest
 
 import pipeline
 from pipeline.analysis.ensemble import tables as ensemble_tables
-from pipeline.analysis.ensemble.checkpoint import fingerprint
-from pipeline.analysis.ensemble.plan import solve_chunk
+from pipeline.analysis.ensemble.plan import fingerprint, solve_chunk
 from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.brazil.factory import Brazil
 from pipeline.brazil.folder import RawFolder

@@ -23,8 +23,7 @@ from assets.cli import main
 from assets.definitions import build_definitions
 from assets.settings import JOB, PARTITIONS, Deployment
 from pipeline.analysis.ensemble import tables as ensemble_tables
-from pipeline.analysis.ensemble.checkpoint import Checkpoint
-from pipeline.analysis.ensemble.plan import solve_chunk
+from pipeline.analysis.ensemble.plan import Checkpoint, solve_chunk
 from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.analysis.workers import cluster
 from pipeline.io.parquet import read_parquet

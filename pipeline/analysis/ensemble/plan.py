@@ -1,8 +1,16 @@
-"""An ensemble's plan, and solving some of its draws. This is all that a worker runs."""
+"""An ensemble's plan, solving a chunk of its draws, and keeping finished chunks so that it can resume.
 
+They are kept under a hash of all that decides them.
+"""
+
+import hashlib
+import json
 import threading
-from dataclasses import dataclass, replace
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +24,7 @@ from pipeline.market.solve_settings import SolveSettings
 from pipeline.messages import say
 from pipeline.schemas.notes import Note
 
+_MOST_DRAWS, _MOST_FIGURES = 8, 100_000  # in a chunk: a fraction of a second's work
 KIND = "ensemble"
 WHOLE = ("all", "market")  # the element and kind of a figure for the whole market
 LINK_QUANTITIES = ("flow_mcmd", "capacity_mcmd", "utilisation", "rent_usd_mmbtu", "least_flow_cost_usd_mmbtu")
@@ -176,3 +185,69 @@ def _solve(plan: Plan, drawn: Drawn, figures: np.ndarray) -> tuple[float, str, s
     notes = () if is_plain else result.notes
     topics = [note.topic or note.code for note in notes if note.level == "warning"]
     return result.residual, "", "|".join(dict.fromkeys(topics))
+
+
+def fingerprint(plan: Plan, code: object) -> str:
+    """Hash all that decides the draws. Their number and that of the workers are no part of it."""
+    digest = hashlib.sha256(json.dumps(code, sort_keys=True).encode())
+    for part in _parts(plan):
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.hexdigest()[:20]
+
+
+def _parts(value: object) -> Iterator[bytes]:
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if hasattr(value, "items"):  # a mapping, or a frame's columns
+        value = sorted(value.items(), key=lambda item: item[0])
+    if isinstance(value, list | tuple):
+        yield str(len(value)).encode()
+        for item in value:
+            yield from _parts(item)
+    else:
+        array = np.asarray(value)
+        yield repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The folder in which an ensemble's draws are kept, a file for each chunk, until they are published."""
+
+    folder: Path
+    draws: int
+    size: int  # draws in a chunk
+
+    @classmethod
+    def under(cls, root: Path, plan: Plan, draws: int, code: object) -> "Checkpoint":
+        """Place a plan's checkpoint below a root. `code` describes the code that solves it."""
+        size = _MOST_FIGURES // (plan.market.calendar.periods * len(plan.columns))
+        return cls(root / fingerprint(plan, code), draws, max(1, min(size, _MOST_DRAWS)))
+
+    def chunks(self) -> Iterator[range]:
+        """Yield the numbers of each chunk's draws."""
+        return (range(first, min(first + self.size, self.draws)) for first in range(0, self.draws, self.size))
+
+    def missing(self) -> list[range]:
+        """List the chunks that are still to be solved."""
+        return [draws for draws in self.chunks() if not self._has(draws)]
+
+    def _path(self, draws: range) -> Path:
+        return self.folder / f"{draws.start}-{draws.stop}.npz"
+
+    def _has(self, draws: range) -> bool:
+        """A file that a kill or a full disk cut short fails its checksums, and its draws are solved again."""
+        try:
+            self.load(draws)
+        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return False
+        return True
+
+    def load(self, draws: range) -> Chunk:
+        """Read a kept chunk."""
+        with self._path(draws).open("rb") as file, np.load(file) as saved:
+            return Chunk(saved["values"], saved["numbers"], saved["texts"])
+
+    def save(self, draws: range, chunk: Chunk) -> None:
+        """Keep a finished chunk."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        np.savez(self._path(draws), values=chunk.values, numbers=chunk.numbers, texts=chunk.texts)

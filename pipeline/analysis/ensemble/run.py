@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.analysis.ensemble.checkpoint import Checkpoint
-from pipeline.analysis.ensemble.plan import KIND, Plan, solve_chunk
+from pipeline.analysis.ensemble.plan import KIND, Checkpoint, Plan, solve_chunk
 from pipeline.analysis.ensemble.planning import market_plan
 from pipeline.analysis.ensemble.result import Ensemble
 from pipeline.analysis.ensemble.sampling import NUMBERS

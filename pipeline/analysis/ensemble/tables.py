@@ -14,8 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.analysis.ensemble.checkpoint import Checkpoint
-from pipeline.analysis.ensemble.plan import LINK_QUANTITIES, NUMBERS, TEXTS, WHOLE, Chunk, Plan
+from pipeline.analysis.ensemble.plan import LINK_QUANTITIES, NUMBERS, TEXTS, WHOLE, Checkpoint, Chunk, Plan
 from pipeline.io.parquet import ARROW_TYPES, write_parquet
 from pipeline.messages import Message, say
 from pipeline.schemas.tables.ensemble import EVENTS, FILES, LEVELS, QUANTITIES

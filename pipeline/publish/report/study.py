@@ -276,7 +276,10 @@ def _cells(column: pd.Series, labels: Mapping[str, str], digits: int) -> list[st
         return ["" if pd.isna(cell) else tr("yes") if cell else tr("no") for cell in column]
     if pd.api.types.is_numeric_dtype(column):
         decimals = 0 if pd.api.types.is_integer_dtype(column) else digits
-        return [number(cell, decimals) for cell in column.astype(float)]
+        cells = column.astype(float)
+        if 0 < cells.abs().max() < 10**-decimals:  # such as residuals, which would all read as zero
+            return [scientific(cell) if pd.notna(cell) else number(cell) for cell in cells]
+        return [number(cell, decimals) for cell in cells]
     if pd.api.types.is_datetime64_any_dtype(column):
         is_daily = (column.dt.day > 1).any()
         dates = column.dt.strftime("%Y-%m-%d" if is_daily else "%Y-%m").fillna("")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.analysis.sweep.sensitivity import Sensitivity
 from pipeline.analysis.sweep.sweep import Sweep
-from pipeline.compat.reports import lift_sensitivity
+from pipeline.compat.results import lift_sensitivity
 from pipeline.io.assumptions import shown
 from pipeline.language import current_language, tr, translatable
 from pipeline.messages import Message

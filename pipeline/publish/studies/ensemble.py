@@ -4,8 +4,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
-from pipeline.analysis.ensemble.checkpoint import Checkpoint
-from pipeline.analysis.ensemble.plan import Plan
+from pipeline.analysis.ensemble.plan import Checkpoint, Plan
 from pipeline.analysis.ensemble.planning import PLAN_FILE, read_plan, write_plan
 from pipeline.analysis.ensemble.result import Ensemble
 from pipeline.analysis.ensemble.run import (
