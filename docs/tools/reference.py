@@ -20,8 +20,8 @@ from pipeline.countries import COUNTRIES, DEFAULT_COUNTRY
 from pipeline.equilibrium.results.plots import Plots
 from pipeline.io.assumptions import load_assumptions, shown
 from pipeline.market.changes import AdditionSettings, OverrideSettings, PathSettings
+from pipeline.market.model import MarketSettings
 from pipeline.market.scenario import ScenarioSettings, settings_model
-from pipeline.market.settings import MarketSettings
 from pipeline.schemas import registry
 from pipeline.schemas.schema import Column
 

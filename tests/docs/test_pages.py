@@ -59,6 +59,12 @@ def test_the_source_files_that_a_page_names_exist(page):
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 
+@pytest.mark.parametrize("page", [*WRITTEN, "README.md", "CONTRIBUTING.md"])
+def test_no_list_item_has_run_into_the_sentence_before_it(page):
+    prose = re.sub(r"(?s)(`+).*?\1", "code", text_of(page))
+    assert re.findall(r".{0,30}[^\s|] - .{0,30}|.{0,30}[.:] \d+\. [A-Z].{0,30}", prose) == []
+
+
 def test_each_table_of_figures_stands_once_and_has_its_function():
     marked = [name for page in WRITTEN for _, name, _ in figures.MARKED_TABLE.findall(text_of(page))]
     assert sorted(marked) == sorted(figures.FIGURES)
