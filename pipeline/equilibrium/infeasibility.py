@@ -1,5 +1,6 @@
 """Why a window has no equilibrium, in the market's own terms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -50,14 +51,13 @@ def _infeasible(model: MarketModel, window: Window, program: Program) -> str | N
     """Describe the least gas, or room, that would have to be added to make the window feasible."""
     rows, calendar = program.rows, model.market.calendar
     owners = {family: component for component in model.relaxable for family in component.relaxable}
-    relaxable = np.flatnonzero(rows.among(*owners))
-    reluctance = np.array([owners[family].relaxable[family] for family in rows.block[relaxable]])
     lower = program.lower.copy()
     lower[model.consumers.insatiable_columns(window, program)] += 20 * _SLACK  # they need gas at any price
     upper, supply = program.upper.copy(), program.supply
     out_of_reach = np.minimum(upper[supply.columns], supply.curves.capacity * (1 - _SLACK) - 20 * _SLACK)
     upper[supply.columns] = np.maximum(out_of_reach, lower[supply.columns])
-    violations = _least_violations(replace(program, lower=lower, upper=upper), relaxable, reluctance)
+    program = replace(program, lower=lower, upper=upper)
+    violations = _least_violations(model, program)
     if not violations:
         return None
     lines = []
@@ -67,14 +67,41 @@ def _infeasible(model: MarketModel, window: Window, program: Program) -> str | N
         lines.append(owners[family].describe_violation(family, place, amount, window.first + period))
     message = [listing("The market is infeasible:", lines, most=_MOST_LINES)]
     if {rows.block[row] for row in violations} & {"hub", "point"}:
-        message.append(_ADD_SUPPLY)
+        message += [*_closing_levels_at_fault(model, window, program, violations), _ADD_SUPPLY]
     if window.periods < calendar.periods:
         message.append(_LONGER_WINDOW)
     return "\n".join(message)
 
 
-def _least_violations(program: Program, relaxable: np.ndarray, reluctance: np.ndarray) -> dict[int, float]:
+def _closing_levels_at_fault(
+    model: MarketModel, window: Window, program: Program, violations: dict[int, float]
+) -> Iterator[str]:
+    """Name each store that adds to a shortfall by the level at which a rolling window must leave it."""
+    storage, calendar, last = model.market.storage, model.market.calendar, window.stop - 1
+    if window.stop == calendar.periods:
+        return
+    shortfall = sum(map(abs, violations.values()))
+    columns = np.flatnonzero(program.columns.among("level") & (program.columns.period == window.periods - 1))
+    for store, column in enumerate(columns):
+        closing_level, lower = program.lower[column], program.lower.copy()
+        lower[column] = storage["min_mcm"][last, store]
+        if closing_level <= lower[column]:
+            continue
+        remaining = _least_violations(model, replace(program, lower=lower))
+        if sum(map(abs, remaining.values())) < shortfall - _STARVED:
+            has_target = closing_level <= storage["target_mcm"][last, store]
+            yield (
+                f"Store '{storage.names[store]}' adds to the shortfall, because it must hold "
+                f"{closing_level:.6g} million m³ at the end of {calendar.label(last)}. "
+                f"Lower its {'target_mcm' if has_target else 'final_mcm, min_mcm or target_mcm'}."
+            )
+
+
+def _least_violations(model: MarketModel, program: Program) -> dict[int, float]:
     """Return, by row, what the cheapest feasible relaxation adds to it. Each unit costs its reluctance."""
+    by_family = {family: cost for part in model.relaxable for family, cost in part.relaxable.items()}
+    relaxable = np.flatnonzero(program.rows.among(*by_family))
+    reluctance = np.array([by_family[family] for family in program.rows.block[relaxable]])
     # Later is slightly cheaper, and moving gas costs a little, so a shortfall shows where and when it bites.
     penalty = reluctance * (1 - 1e-3 * program.rows.period[relaxable] / program.rows.periods)
     cost_of_moving = 1e-4 * program.columns.among("flow", "injected")

@@ -85,6 +85,26 @@ def test_an_end_value_or_a_target_fills_a_store_for_what_the_window_cannot_see()
     )
 
 
+def short_of_gas(**cells):
+    store = {"volume_mcm": 10, "inject_mcmd": 10, "withdraw_mcmd": 10}
+    return market(
+        "H K",
+        2,
+        settings={"frequency": "day"},
+        sources=[row("Field", "H", cost=4, capacity=[6, 20]), row("Well", "K", cost=4)],
+        inelastic=[row("P", "H", demand=5)],
+        storage=[row("Tank", hub="K", target_mcm=3, **store), row("Cave", hub="H", **store, **cells)],
+    )
+
+
+@pytest.mark.parametrize(("column", "level"), [("target_mcm", 4), ("final_mcm", 8)])
+def test_a_closing_level_that_a_myopic_window_cannot_reach_names_its_store(column, level):
+    message = f"Store 'Cave' .* must hold 4 million m³ at the end of 2026-01-01. Lower its {column}"
+    with pytest.raises(SolveError, match=message) as caught:
+        solve(short_of_gas(**{column: level}), window=1, myopic=True)
+    assert "Tank" not in str(caught.value)
+
+
 @pytest.mark.parametrize(("window", "step"), [(1, 1), (3, 1), (4, 3)])
 @pytest.mark.parametrize(("terms", "cost"), [({"min_mcm": 70}, 9), ({"max_mcm": 70}, 1)])
 @pytest.mark.parametrize("myopic", [False, True])
