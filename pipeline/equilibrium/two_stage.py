@@ -29,8 +29,7 @@ from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.postsolve import SHARP, Postsolver, polish
 from pipeline.equilibrium.program import Axis, Block, NoSolutionError, Program, Solution
 from pipeline.equilibrium.program.builder import Patterns
-from pipeline.equilibrium.results.result import Result
-from pipeline.equilibrium.results.tables import surplus_rows
+from pipeline.equilibrium.results.result import Result, surplus_rows
 from pipeline.equilibrium.rolling import MOST_FAILURES, solve_whole
 from pipeline.equilibrium.solvers import Backends, solve_in_units
 from pipeline.equilibrium.window import Added, Outcome, SolvedWindow, SolveStats

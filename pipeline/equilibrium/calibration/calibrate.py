@@ -67,21 +67,13 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False)
-class Quantities:
-    """Periods by sources, consumers and links."""
-
-    supply: np.ndarray
-    demand: np.ndarray
-    flow: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
 class Target:
     """The equilibrium to reproduce. Its arrays have a row for each of `periods`."""
 
     periods: np.ndarray
     prices: np.ndarray
-    quantities: Quantities
+    supply: np.ndarray  # by source
+    demand: np.ndarray  # by consumer
     fade_per_month: float
 
     def extend(self, shift: np.ndarray, market: Market) -> np.ndarray:
@@ -135,7 +127,7 @@ def calibrate(
     shaped = _with_observed_fixed_demand(market, seen, target)
     shaped = with_rising_costs(shaped, target, assumptions.number("flat_cost_rise_share"))
     shaped = with_fitted_demand(shaped, target)
-    markup = np.zeros_like(target.quantities.supply)
+    markup = np.zeros_like(target.supply)
     for _ in range(_MARKUP_ROUNDS):
         fitted = with_fitted_costs(shaped, target, markup)
         calibrated = make_market(fitted.settings(), fitted.frames(), "The calibrated market")
@@ -156,9 +148,15 @@ def calibrate(
 
 
 def _target(market: Market, seen: Observations, typed: Outcome, rate: float) -> Target:
-    """Fit quantities, and then prices, in each period that has an observation."""
+    """Fit quantities, and then prices, in each period that has an observation.
+
+    `typed` is the equilibrium of the market before calibration. What is not observed stays near its value
+    there, and its use of storage is taken as it is.
+    """
     periods = np.flatnonzero(~np.isnan(np.hstack(list(seen.values()))).all(axis=1))
-    quantities = fit_quantities(market, seen, typed, periods)
+    quantities = np.array([_fit_period(market, seen, typed, period) for period in periods])
+    ends = np.cumsum([len(market.sources), len(market.consumers), len(market.links)])
+    supply, demand, flow, _ = np.split(quantities, ends, axis=1)
     prices, usual = seen["price"][periods], typed.price[periods]
     is_seen = ~np.isnan(prices)
     mean_gap = np.nansum(prices - usual, axis=1) / np.maximum(is_seen.sum(axis=1), 1)
@@ -171,14 +169,14 @@ def _target(market: Market, seen: Observations, typed: Outcome, rate: float) -> 
     )
     wanted = np.where(is_seen, prices, usual + mean_gap[:, None])
     weight = np.where(is_seen | ~is_seen.any(axis=1, keepdims=True), 1.0, _UNOBSERVED_WEIGHT)
-    return Target(periods, fit_hub_prices(wanted, weight, links, quantities.flow), quantities, rate)
+    return Target(periods, fit_hub_prices(wanted, weight, links, flow), supply, demand, rate)
 
 
 def _with_observed_fixed_demand(market: Market, seen: Observations, target: Target) -> Market:
     """Give each fixed consumer that was observed its fitted demand."""
     demand, fixed = market.inelastic["demand_mcmd"], len(market.inelastic)
     is_seen = ~np.isnan(seen["demand"][target.periods, :fixed])
-    shift = np.where(is_seen, target.quantities.demand[:, :fixed] - demand[target.periods], 0.0)
+    shift = np.where(is_seen, target.demand[:, :fixed] - demand[target.periods], 0.0)
     return market.with_values(
         "inelastic", "demand_mcmd", np.maximum(demand + target.extend(shift, market), 0)
     )
@@ -189,7 +187,7 @@ def _markup_at_target(market: Market, outcome: Outcome, target: Target) -> np.nd
     owner, names = pd.factorize(np.array(market.sources.owners, object))
     owns = owner[:, None] == np.arange(len(names))
     produced = (outcome.produced[target.periods] @ owns)[:, owner]
-    fitted = (target.quantities.supply @ owns)[:, owner]
+    fitted = (target.supply @ owns)[:, owner]
     return outcome.markup[target.periods] * fitted / np.where(produced > 0, produced, np.inf)
 
 
@@ -281,19 +279,8 @@ def read_observed(observed: pd.DataFrame | str | Path, market: Market, notes: li
     return values
 
 
-def fit_quantities(market: Market, observed: Observations, typed: Outcome, periods: np.ndarray) -> Quantities:
-    """Fit these periods' quantities by least squares. What is not observed stays near its value in `typed`.
-
-    `typed` is the equilibrium of the market before calibration. Its use of storage is taken as it is.
-    """
-    fitted = np.array([_fit_period(market, observed, typed, period) for period in periods])
-    ends = np.cumsum([len(market.sources), len(market.consumers), len(market.links)])
-    supply, demand, flow, _ = np.split(fitted, ends, axis=1)
-    return Quantities(supply, demand, flow)
-
-
 def _fit_period(market: Market, observed: Observations, typed: Outcome, t: int) -> np.ndarray:
-    """Give output, consumption and link flows, followed by the gas through each entry and exit access."""
+    """Fit output, consumption and link flows by least squares, and then the gas through each access."""
     sources, links = market.sources, market.links
     access_tariff = np.concatenate([market.entries.tariff[t], market.exits.tariff[t]])
     tariff = np.concatenate([links["tariff_usd_mmbtu"][t], access_tariff])
@@ -357,7 +344,7 @@ def with_rising_costs(market: Market, target: Target, share: float) -> Market:
     Its cost then rises by `share` of its netback from no output to its mean output. Where the source has a
     capacity, the rise is stated in terms of utilisation.
     """
-    sources, output = market.sources, target.quantities.supply
+    sources, output = market.sources, target.supply
     can_fall, can_rise = _room(market, target)
     is_flat = (market.cost_slope[target.periods] == 0).all(axis=0) & (can_fall & can_rise).any(axis=0)
     rise = share * np.abs(_netback(market, target)).mean(axis=0)
@@ -377,7 +364,7 @@ def with_fitted_costs(market: Market, target: Target, markup: np.ndarray | float
     at the least output they may be more.
     """
     output = np.zeros_like(market.cost)
-    output[target.periods] = target.quantities.supply
+    output[target.periods] = target.supply
     marginal_cost = MarketModel(market).sources.marginal_cost(output)[target.periods]
     margin = _netback(market, target) - marginal_cost - markup
     can_fall, can_rise = _room(market, target)
@@ -391,7 +378,7 @@ def with_fitted_demand(market: Market, target: Target) -> Market:
     exits, fixed = market.exits, len(market.inelastic)
     delivered = exits.best(np.minimum, target.prices[:, exits.hub] + exits.tariff[target.periods])
     perceived = (delivered + market.surcharge[target.periods])[:, fixed:]
-    quantity = target.quantities.demand[:, fixed:]
+    quantity = target.demand[:, fixed:]
     unfloored = wanted(
         market.with_values("elastic", "floor_mcmd", np.array(-np.inf)), perceived, target.periods
     )
@@ -412,7 +399,7 @@ def _netback(market: Market, target: Target) -> np.ndarray:
 
 def _room(market: Market, target: Target) -> tuple[np.ndarray, np.ndarray]:
     """Tell whether each fitted output is above its source's least, and whether it is below its capacity."""
-    sources, output = market.sources, target.quantities.supply
+    sources, output = market.sources, target.supply
     can_fall = output > sources["min_mcmd"][target.periods] + AT_BOUND_MCMD
     can_rise = output < sources.limit("capacity_mcmd")[target.periods] - AT_BOUND_MCMD
     return can_fall, can_rise

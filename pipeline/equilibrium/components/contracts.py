@@ -214,9 +214,7 @@ class Contracts(Component):
         """Read what each contract adds to marginal cost: above zero at its cap, and below at its minimum."""
         market, span = self.market, solution.window.span
         dual = solution.dual("contract") * market.contract_spans[span]
-        outcome.contract_value[:] = (
-            0 - dual / market.stock_weight[span, None]
-        )  # a plain minus would give -0.0
+        outcome.contract_value[:] -= dual / market.stock_weight[span, None]
 
     def output_charges(self, window: Window, outcome: Outcome) -> list[Charge]:
         """Return each contract's value, on the sources that it covers."""

@@ -33,7 +33,6 @@ from pipeline.equilibrium.components import (
 )
 from pipeline.equilibrium.program.builder import ModelBuilder, chosen_labels
 from pipeline.equilibrium.window import Outcome, SolutionReader, Window, capacity_rent, positive_part
-from pipeline.market.model import Market
 from pipeline.market.references import MEMBER_TABLES, shared_coefficients
 from pipeline.market.table import Access
 
@@ -63,8 +62,18 @@ class Network(Component):
         return np.flatnonzero(np.isfinite(self.point_capacity).any(axis=0))
 
     @cached_property
-    def _loop_flows(self) -> "LoopFlows":
-        return LoopFlows(self.market, self.model.shared_capacities.coefficients["links"])
+    def _is_free(self) -> np.ndarray:
+        """Periods by links: whether the link has neither tariff nor loss."""
+        return (self.market.links["tariff_usd_mmbtu"] == 0) & (self.market.links["loss"] == 0)
+
+    @cached_property
+    def _free_loops(self) -> list[list[int]]:
+        """The loops of links that are free at times, except any that makes room in a shared capacity."""
+        links = np.flatnonzero(self._is_free.any(axis=0))
+        origins, destinations = self.market.origins.group[links], self.market.destinations.group[links]
+        loops = _find_loops(tuple(links.tolist()), tuple(origins.tolist()), tuple(destinations.tolist()))
+        shared = self.model.shared_capacities.coefficients["links"]
+        return [loop for loop in loops if (shared[:, loop].sum(axis=1) >= 0).all()]
 
     def add_to(self, builder: ModelBuilder) -> None:
         """Add the hubs' balances, the points' capacities and the links' flows."""
@@ -130,9 +139,21 @@ class Network(Component):
         outcome.price[:] = np.maximum(solution.dual("hub"), 0)
         outcome.point_rent[:, self.limited_points] = np.maximum(solution.dual("point"), 0)
 
-        outcome.link_flow[:] = positive_part(self._loop_flows.remove(solution.value("flow"), span))
+        outcome.link_flow[:] = positive_part(self._without_loop_flows(solution.value("flow"), span))
         margin, on_arrival = self.link_margins(outcome, span)
         outcome.link_rent[:] = capacity_rent(margin, on_arrival, outcome.link_flow, self.link_capacity[span])
+
+    def _without_loop_flows(self, flow: np.ndarray, span: slice) -> np.ndarray:
+        """Return these periods' link flows without the gas that circles on links without tariff or loss.
+
+        Such gas changes nothing, so solvers leave any amount of it. What least flows need stays.
+        """
+        flow = flow.copy()
+        free, least = self._is_free[span], self.market.links["min_mcmd"][span]
+        for loop in self._free_loops:
+            spare = np.maximum(flow[:, loop] - least[:, loop], 0)
+            flow[:, loop] -= (spare * free[:, loop]).min(axis=1, keepdims=True)
+        return flow
 
     def link_margins(self, outcome: Outcome, span: slice) -> tuple[np.ndarray, np.ndarray]:
         """Return what one more unit sent on each link would gain, and what it is worth on arrival."""
@@ -258,31 +279,6 @@ def access_rows(
         "hub": chosen_labels(hubs, side.hub),
     }
     return TableRows(labels, {"flow_mcmd": flow})
-
-
-class LoopFlows:
-    """Takes out the gas that circles on links without tariff or loss.
-
-    Such gas changes nothing, so solvers leave any amount of it. What least flows need stays, and so does any
-    loop that makes room in a shared capacity.
-    """
-
-    def __init__(self, market: Market, shared_coefficients: np.ndarray) -> None:
-        self._least = market.links["min_mcmd"]
-        self._free = (market.links["tariff_usd_mmbtu"] == 0) & (market.links["loss"] == 0)
-        links = np.flatnonzero(self._free.any(axis=0))
-        origins, destinations = market.origins.group[links], market.destinations.group[links]
-        loops = _find_loops(tuple(links.tolist()), tuple(origins.tolist()), tuple(destinations.tolist()))
-        self._loops = [loop for loop in loops if (shared_coefficients[:, loop].sum(axis=1) >= 0).all()]
-
-    def remove(self, flow: np.ndarray, span: slice) -> np.ndarray:
-        """Return these periods' link flows without the gas that only goes round."""
-        flow = flow.copy()
-        free, least = self._free[span], self._least[span]
-        for loop in self._loops:
-            spare = np.maximum(flow[:, loop] - least[:, loop], 0)
-            flow[:, loop] -= (spare * free[:, loop]).min(axis=1, keepdims=True)
-        return flow
 
 
 @lru_cache(maxsize=8)  # the draws and states of a market all have its network
