@@ -5,6 +5,7 @@ strict: true
 exclude_docs: tools/
 hooks: [docs/tools/hooks.py]
 extra_css: [site.css]
+extra_javascript: [site.js]
 plugins:
   - search:
       separator: '[\s\-,:!=\[\]()"`/]+|\.(?!\d)'

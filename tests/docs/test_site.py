@@ -96,18 +96,20 @@ def test_each_common_task_is_one_click_from_the_front_page(browser, address, wid
             page.go_back()
 
 
-def test_search_finds_tasks_columns_and_flags(browser, address):
+def test_search_finds_tasks_features_flags_and_columns(browser, address):
     expect = need("playwright.sync_api").expect
     found_in = {
         "brent curve": "scenarios/",
-        "take-or-pay": "markets/",
+        "cyclic storage": "markets/",
+        "--myopic": "commands/",
         "heat_rate_kcal_kwh": "data-dictionary/",
     }
     with opened(browser, address, WIDE) as page:
         for words, target in found_in.items():
-            page.get_by_role("textbox", name="Search").fill("")
-            page.get_by_role("textbox", name="Search").press_sequentially(words)
-            links = page.locator(f'.md-search-result a[href*="{target}"][href*="h={words[:4]}"]')
+            page.get_by_role("textbox", name="Search").fill(words[:-1])
+            page.get_by_role("textbox", name="Search").press_sequentially(words[-1])
+            start = words.lstrip("-")[:4]
+            links = page.locator(f'.md-search-result a[href*="{target}"][href*="h={start}"]')
             expect(links.first).to_be_visible(timeout=60_000)
 
 
