@@ -154,7 +154,7 @@ def _target(market: Market, seen: Observations, typed: Outcome, rate: float) -> 
     there, and its use of storage is taken as it is.
     """
     periods = np.flatnonzero(~np.isnan(np.hstack(list(seen.values()))).all(axis=1))
-    quantities = np.array([_fit_period(market, seen, typed, period) for period in periods])
+    quantities = np.array([_fit_period(market, seen, typed, period) for period in periods.tolist()])
     ends = np.cumsum([len(market.sources), len(market.consumers), len(market.links)])
     supply, demand, flow, _ = np.split(quantities, ends, axis=1)
     prices, usual = seen["price"][periods], typed.price[periods]

@@ -12,7 +12,8 @@ from pyomo.opt import ProblemFormat
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Axis, NoSolutionError, Program
 from pipeline.equilibrium.rolling import solve_whole
-from pipeline.equilibrium.solvers import open_backend, refuse_curves, standard_form
+from pipeline.equilibrium.solvers import refuse_curves, standard_form
+from pipeline.equilibrium.solvers.catalogue import open_backend
 from pipeline.equilibrium.solvers.through_pyomo import conditions_model, optimisation_model
 from pipeline.errors import InputError
 from pipeline.io.files import atomic_write

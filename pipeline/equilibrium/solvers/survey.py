@@ -6,7 +6,8 @@ from importlib.metadata import PackageNotFoundError, version
 import pandas as pd
 
 from pipeline.equilibrium.engine import solve
-from pipeline.equilibrium.solvers import SOLVERS, SizeLimitError
+from pipeline.equilibrium.solvers import SizeLimitError
+from pipeline.equilibrium.solvers.catalogue import SOLVERS
 from pipeline.errors import GasmarketError
 from pipeline.market.model import Market, make_market
 

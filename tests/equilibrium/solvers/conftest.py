@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.equilibrium.solvers import SOLVERS
+from pipeline.equilibrium.solvers.catalogue import SOLVERS
 from tests.extras import need
 
 

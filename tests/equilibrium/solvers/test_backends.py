@@ -11,7 +11,7 @@ from assets.cli import main
 from pipeline import InputError, SolveError, solve, verify
 from pipeline.equilibrium.model import MarketModel
 from pipeline.equilibrium.program import Solution
-from pipeline.equilibrium.solvers import SOLVERS, open_backend
+from pipeline.equilibrium.solvers.catalogue import SOLVERS, open_backend
 from pipeline.equilibrium.solvers.ipopt import PriceProgram
 from pipeline.equilibrium.solvers.survey import try_solver
 from pipeline.market.generate import generate_market
@@ -210,7 +210,7 @@ def test_a_solver_that_answers_wrongly_is_unusable(monkeypatch, capsys):
 
 def test_the_default_and_mcp_import_no_other_solver():
     code = (
-        "import sys; from pipeline.equilibrium.solvers import open_backend; open_backend('{}');"
+        "import sys; from pipeline.equilibrium.solvers.catalogue import open_backend; open_backend('{}');"
         "print(*{{'pyomo', 'cyipopt', 'gurobipy', 'highspy', 'piqp', 'clarabel'}} & sys.modules.keys())"
     )
     for name, expected in (("piqp", "piqp"), ("mcp", "")):
