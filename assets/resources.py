@@ -78,8 +78,8 @@ class ScenarioInputs:
         factory = self._factory(TABLE_NAMES)
         traced = factory.traced(market, self.scenario)
         as_first_read = {**factory.inputs, **self._hashes}  # a market folder may have been edited since
-        provenance = {**traced.basis.provenance, "inputs": as_first_read}
-        return replace(traced, basis=replace(traced.basis, provenance=provenance))
+        provenance = {**traced.lineage.provenance, "inputs": as_first_read}
+        return replace(traced, lineage=replace(traced.lineage, provenance=provenance))
 
     def _factory(self, tables: Sequence[str]) -> MarketFactory:
         """Give the scenario's factory. Brazil's takes these table assets, which must have been made."""

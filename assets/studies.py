@@ -98,7 +98,7 @@ def ensemble(
 
     with explained():
         market = inputs.of(context.partition_key).traced(market)
-        folder = Path(outputs.out).expanduser() / "ensembles" / market.basis.scenario
+        folder = Path(outputs.out).expanduser() / "ensembles" / market.lineage.scenario
         workers = Workers(config.workers, config.scheduler)
         made = run_ensemble(
             market, folder, config.draws, config.seed, workers, language=config.language, listener=log
@@ -126,7 +126,7 @@ def sweep(
     """Solve the scenario at every combination of the values in the run's configuration."""
     with explained():
         market = inputs.of(context.partition_key).traced(market)
-        folder = Path(outputs.out).expanduser() / "sweeps" / market.basis.scenario
+        folder = Path(outputs.out).expanduser() / "sweeps" / market.lineage.scenario
         SWEEP.check_target(folder, inputs_of(market))
         is_configured = config.set or config.scale or config.shift
         swept = sweep_inputs(
@@ -152,7 +152,7 @@ def sensitivity(
     """Rank the scenario's inputs by their effect on a price."""
     with explained():
         market = inputs.of(context.partition_key).traced(market)
-        folder = Path(outputs.out).expanduser() / "sensitivities" / market.basis.scenario
+        folder = Path(outputs.out).expanduser() / "sensitivities" / market.lineage.scenario
         SENSITIVITY.check_target(folder, inputs_of(market))
         ranked = rank_inputs(market, **config.model_dump(exclude={"language"}))
         publish_sweep(ranked, folder, config.language)

@@ -192,10 +192,7 @@ def _download(inputs: Inputs) -> Sequence[Note]:
 
 def _download_note(report: "FileReport") -> Note:
     values = {"file": report.path, "remark": report.message}
-    if report.status == "failed":
-        text = say("download_failed", "{file} could not be downloaded: {remark}", **values)
-    else:
-        text = say("download_remark", "In downloading {file}: {remark}", **values)
+    text = say("download_failed", **values) if report.status == "failed" else say("download_remark", **values)
     return Note("download", "warning", text, _STALE_DOWNLOAD_EFFECT, "download")
 
 

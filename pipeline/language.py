@@ -27,7 +27,6 @@ class Language:
 
     code: str = DEFAULT_LANGUAGE
     messages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # singular, then any plural
-    coded: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the same, by a message's code
     shipped: Mapping[str, str] = field(default_factory=dict)  # whole texts of the shipped data files
     separators: str = ",."  # of thousands, and of decimals
     months: tuple[str, ...] = ()  # without them, periods keep their ISO form
@@ -65,27 +64,30 @@ def load_language(code: str) -> Language:
 
     locale = Locale.parse(LANGUAGES[code], sep="-")
     months = locale.months["format"]["abbreviated"]
-    entries = list(_entries(f"{code}*.po"))
     return Language(
         code,
-        messages={english: forms for context, english, forms in entries if not context},
-        coded={context: forms for context, _, forms in entries if context},
-        shipped={english: forms[0] for _, english, forms in _entries(f"shipped.{code}.po")},
+        messages=dict(_entries(f"{code}.po")),
+        shipped={english: forms[0] for english, forms in _entries(f"shipped.{code}.po")},
         separators=numbers.get_group_symbol(locale) + numbers.get_decimal_symbol(locale),
         months=tuple(months[month].rstrip(".") for month in range(1, 13)),
     )
 
 
-def _entries(name: str) -> Iterator[tuple[str | None, str, tuple[str, ...]]]:
-    """Yield the code, the English and the translated forms of each entry in the catalogues of this name."""
+def catalogue_files(name: str) -> list[Path]:
+    """Find the catalogues of this name, in every package and every country."""
+    folders = [Path(__file__).parent, *country_folders()]
+    return sorted({path for folder in folders for path in folder.glob(f"**/locales/{name}")})
+
+
+def _entries(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Yield the English and the translated forms of each entry in the gettext catalogues of this name."""
     from babel.messages.pofile import read_po
 
-    folders = [Path(__file__).parent, *country_folders()]
-    for path in sorted({path for folder in folders for path in folder.glob(f"**/locales/{name}")}):
+    for path in catalogue_files(name):
         with path.open("rb") as file:
-            for entry in read_po(file):
-                if entry.id and entry.string:
-                    yield entry.context, _forms(entry.id)[0], _forms(entry.string)
+            yield from (
+                (_forms(one.id)[0], _forms(one.string)) for one in read_po(file) if one.id and one.string
+            )
 
 
 def _forms(text: object) -> tuple[str, ...]:

@@ -1,9 +1,15 @@
 """Messages as data: a code with its values, put into words last, in the reader's language.
 
-    say("unread_file", "{file} is not a market table, and is not read.", file=file.name)
+    say("dash_read_as_zero", file=file.name, count=3)
 
-The code and the English stand at the call as literals, so that Babel finds them. Each package's
-`locales/pt.po` gives the Portuguese under the code, as its `msgctxt`. A value is worded by its type:
+Each package's `locales/messages.toml` gives the wording of its codes in every language:
+
+    [dash_read_as_zero]
+    en.one = "{file}: read a dash as zero in {count:,} cell."
+    en.other = "{file}: read a dash as zero in {count:,} cells."
+    pt.one = ...
+
+A wording that does not depend on a `count` is one text under `en`. A value is worded by its type:
 
     text        as it is, since it may be a user's. `{x:period}` writes a calendar's label in the local way
     a number    by its format, such as `{x:,.1f}` or `{x:.0%}`, with the language's separators
@@ -13,15 +19,16 @@ The code and the English stand at the call as literals, so that Babel finds them
 """
 
 import json
+import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Integral, Real
 from string import Formatter
 from typing import Any
 
-from pipeline.language import ENGLISH, Language, current_language
+from pipeline.language import ENGLISH, Language, catalogue_files, current_language
 
 _SEPARATORS = {"": ", ", "semicolons": "; ", "sentences": " "}
 
@@ -31,8 +38,8 @@ class Message:
     """Something to tell the user. `str` gives it in English, and `translated` in the language in force."""
 
     code: str  # blank for text that is not ours to translate
-    english: str  # with a placeholder for each value
     values: Mapping[str, Any] = field(default_factory=dict)
+    text: str | None = None  # its English, where it was typed or stored
 
     def __str__(self) -> str:
         return self._in_english
@@ -61,45 +68,42 @@ class Message:
     def from_record(record: Mapping[str, Any], text: str) -> "Message":
         """Make a message again from its record and its English text."""
         values = {name: _restored(value) for name, value in record["values"].items()}
-        return Message(record["code"], _escaped(text), values)
+        return Message(record["code"], values, text)
 
     @cached_property
     def _in_english(self) -> str:
-        return _filled(self.english, self.values, ENGLISH)
+        return self._from_catalogue(ENGLISH) if self.text is None else self.text
 
     def _worded(self, language: Language) -> str:
-        if language is ENGLISH:
-            return str(self)
-        forms = language.coded[self.code]
-        return _filled(forms[0 if self.values.get("count") == 1 else -1], self.values, language)
+        return str(self) if language is ENGLISH else self._from_catalogue(language)
+
+    def _from_catalogue(self, language: Language) -> str:
+        wording = wordings()[self.code][language.code]
+        if not isinstance(wording, str):
+            wording = wording["one" if self.values["count"] == 1 else "other"]
+        return _filled(wording, self.values, language)
 
 
-def say(code: str, english: str, /, **values: object) -> Message:
-    """Make a message from its code, its English with `{placeholders}`, and their values."""
-    return Message(code, english, _plain_values(values))
+@cache
+def wordings() -> dict[str, dict[str, Any]]:
+    """Read every catalogue of messages: by code, the wording in each language."""
+    catalogues = (tomllib.loads(path.read_text("utf-8")) for path in catalogue_files("messages.toml"))
+    return {code: wording for catalogue in catalogues for code, wording in catalogue.items()}
 
 
-def say_count(code: str, singular: str, plural: str, count: int, /, **values: object) -> Message:
-    """Make a message whose wording depends on a count, which fills its `{count:,}`."""
-    return Message(code, singular if count == 1 else plural, _plain_values({"count": count, **values}))
+def say(code: str, /, **values: object) -> Message:
+    """Make a message from its code, and the values for the placeholders of its wording."""
+    return Message(code, {name: _plain(value) for name, value in values.items()})
 
 
 def verbatim(text: str) -> Message:
     """Wrap text that has no code, such as a note that a user typed. It is shown as it was written."""
-    return Message("", _escaped(text))
+    return Message("", text=text)
 
 
 def as_json(messages: Iterable[Message]) -> str:
     """Write the codes and values of some messages as a JSON list."""
     return json.dumps([message.record() for message in messages], ensure_ascii=False)
-
-
-def _escaped(text: str) -> str:
-    return text.replace("{", "{{").replace("}", "}}")
-
-
-def _plain_values(values: Mapping[str, object]) -> dict[str, Any]:
-    return {name: _plain(value) for name, value in values.items()}
 
 
 def _plain(value: object) -> Any:
@@ -158,4 +162,4 @@ def _list_in_words(items: list[str], form: str, language: Language) -> str:
         return _SEPARATORS[form].join(items)
     if len(items) < 2:
         return "".join(items)
-    return say("and", "{others} and {last}", others=", ".join(items[:-1]), last=items[-1])._worded(language)
+    return say("and", others=", ".join(items[:-1]), last=items[-1])._worded(language)

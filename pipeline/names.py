@@ -39,12 +39,10 @@ def suggest(word: str, choices: Iterable[str]) -> Message:
     """Offer the nearest of the choices in a sentence, or else the first few of them."""
     names = list({normalize_name(choice): choice for choice in choices}.values())
     if (near := nearest(word, names)) is not None:
-        return say("did_you_mean", "Did you mean '{name}'?", name=near)
+        return say("did_you_mean", name=near)
     if not names:
-        return say("no_choices", "None is defined.")
-    return say(
-        "choose_from", "Choose from: {names}.", names=[*names[:12], "..."] if len(names) > 12 else names
-    )
+        return say("no_choices")
+    return say("choose_from", names=[*names[:12], "..."] if len(names) > 12 else names)
 
 
 def spelling_among(name: str, choices: Iterable[str], what: str) -> str:

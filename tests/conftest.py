@@ -5,6 +5,7 @@ import pytest
 
 from pipeline.countries import COUNTRIES
 from pipeline.language import load_language
+from pipeline.messages import wordings
 from pipeline.schemas import registry
 
 ROOT = Path(__file__).parent.parent
@@ -35,7 +36,7 @@ def own_cache(tmp_path_factory):
 def norland(monkeypatch):
     """Register the toy country. The catalogues and schemas that a program reads once are read again."""
     monkeypatch.setitem(COUNTRIES, "norland", "tests.toy_country")
-    caches = (load_language, registry.groups)
+    caches = (load_language, wordings, registry.groups)
     for cached in caches:
         cached.cache_clear()
     yield ROOT / "tests" / "toy_country" / "raw"

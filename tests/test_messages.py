@@ -2,6 +2,7 @@
 
 import ast
 import json
+import tomllib
 from datetime import date
 from functools import cache
 from string import Formatter
@@ -9,75 +10,74 @@ from string import Formatter
 import numpy as np
 import pandas as pd
 import pytest
-from babel.messages.pofile import read_po
 
-from pipeline.language import LANGUAGES, speaking
-from pipeline.messages import Message, say, verbatim
+from pipeline.language import LANGUAGES, catalogue_files, speaking
+from pipeline.messages import Message, say, verbatim, wordings
 from pipeline.names import suggest
 from pipeline.schemas.notes import Note, notes_frame, notes_in
 from tests.conftest import ROOT
 
-OTHERS = [code for code in LANGUAGES if code != "en"]
-LITERALS = {"say": 2, "say_count": 3}  # how many of each function's first arguments must be literal text
+CATALOGUES = [tomllib.loads(path.read_text("utf-8")) for path in catalogue_files("messages.toml")]
 
 
 def placeholders(wording):
-    return {(name, form) for _, name, form, _ in Formatter().parse(wording) if name}
+    """Give each form of a wording as the names and formats that it fills."""
+    forms = {"": wording} if isinstance(wording, str) else wording
+    return {
+        form: {(name, spec) for _, name, spec, _ in Formatter().parse(text) if name}
+        for form, text in forms.items()
+    }
 
 
 @cache
 def calls():
-    """List each call that makes a message: its place, code, English forms and values' names."""
+    """List each call that makes a message: its place, its code and its values' names."""
     found = []
     for file in (file for package in ("pipeline", "assets") for file in (ROOT / package).rglob("*.py")):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and (count := LITERALS.get(getattr(node.func, "id", None))):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "say":
                 place = f"{file.relative_to(ROOT)}:{node.lineno}"
-                assert all(isinstance(one, ast.Constant) for one in node.args[:count]), place
-                code, *forms = (one.value for one in node.args[:count])
-                names = {keyword.arg for keyword in node.keywords} | ({"count"} if count == 3 else set())
-                found.append((place, code, tuple(forms), names))
+                (code,) = node.args
+                assert isinstance(code, ast.Constant), f"{place} must write its code out"
+                found.append((place, code.value, {keyword.arg for keyword in node.keywords}))
     return found
 
 
-def as_forms(text):
-    return (text,) if isinstance(text, str) else tuple(text)
+def test_each_code_in_use_stands_in_one_catalogue_and_no_other_does():
+    listed = sorted(code for catalogue in CATALOGUES for code in catalogue)
+    assert listed == sorted({code for _, code, _ in calls()})
 
 
-def test_a_code_has_one_wording_and_a_value_for_each_placeholder():
-    wordings = {}
-    for place, code, forms, names in calls():
-        assert wordings.setdefault(code, forms) == forms, f"{place} words '{code}' in another way"
-        assert None in names or {name for form in forms for name, _ in placeholders(form)} <= names, place
+def test_each_call_gives_a_value_for_each_placeholder():
+    for place, code, names in calls():
+        forms = placeholders(wordings()[code]["en"])
+        needed = {name for filled in forms.values() for name, _ in filled} | (
+            {"count"} if "one" in forms else set()
+        )
+        assert None in names or needed <= names, place
 
 
-@pytest.mark.parametrize("language", OTHERS)
-def test_every_code_is_translated_with_the_same_placeholders(language):
-    catalogue = {}
-    for path in (ROOT / "pipeline").glob(f"**/locales/{language}*.po"):
-        with path.open("rb") as file:
-            catalogue |= {entry.context: entry for entry in read_po(file) if entry.context}
-    english = {code: forms for _, code, forms, _ in calls()}
-    assert sorted(english.keys() - catalogue.keys()) == [], "these codes lack a translation"
-    assert sorted(catalogue.keys() - english.keys()) == [], "these codes are no longer used"
-    for code, forms in english.items():
-        translated = as_forms(catalogue[code].string)
-        assert as_forms(catalogue[code].id) == forms, f"the English of '{code}' has changed"
-        assert all(translated) and list(map(placeholders, translated)) == list(map(placeholders, forms)), code
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_code_is_worded_in_the_language_with_the_same_placeholders(language):
+    assert [code for code, wording in wordings().items() if not wording.get(language)] == []
+    for code, wording in wordings().items():
+        assert placeholders(wording[language]) == placeholders(wording["en"]), code
+        assert set(placeholders(wording[language])) in ({""}, {"one", "other"}), code
 
 
-def test_values_are_worded_by_their_types():
+def test_values_are_worded_by_their_types(monkeypatch):
+    monkeypatch.setitem(wordings(), "any", {"en": "{a:,.2f} in {b}, on {b:day}: {c:and}. {d}"})
     values = {"a": np.float64(1234.5), "b": pd.Timestamp("2027-02-03"), "c": pd.Index(["x", "{y}", "z"])}
-    message = say("any", "{a:,.2f} in {b}, on {b:day}: {c:and}. {d}", **values, d=suggest("hubz", ["hubs"]))
+    message = say("any", **values, d=suggest("hubz", ["hubs"]))
     assert str(message) == "1,234.50 in 2027-02, on 2027-02-03: x, {y} and z. Did you mean 'hubs'?"
     with speaking("pt"):
-        listed = say("choose_from", "Choose from: {names}.", names=[0.5, date(2027, 2, 1), "1.5 2027-02"])
+        listed = say("choose_from", names=[0.5, date(2027, 2, 1), "1.5 2027-02"])
         assert listed.translated() == "Escolha entre: 0,5, fev/2027, 1.5 2027-02."  # text stays text
         assert message.translated() is None and verbatim("Mine.").translated() is None
 
 
 def test_a_stored_note_is_worded_again_in_another_language():
-    nested = say("choose_from", "Choose from: {names}.", names=[date(2027, 2, 1), suggest("a", [])])
+    nested = say("choose_from", names=[date(2027, 2, 1), suggest("a", [])])
     notes = [Note("x", "warning", suggest(f"hub{n}", [f"hub {n}"]), 0.1 * n) for n in (1, 2)]
     frame = notes_frame([*notes, Note("x", "info", nested)])
     assert frame["code"].tolist() == ["did_you_mean", "choose_from"]

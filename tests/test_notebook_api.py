@@ -48,7 +48,7 @@ def test_settings_replace_the_scenario_s_own():
     )
     assert loaded.synthetic
     solved = gm.solve(loaded)
-    assert (solved.scenario, solved.settings["window"]) == ("baseline", loaded.basis.solve_settings.window)
+    assert (solved.scenario, solved.settings["window"]) == ("baseline", loaded.lineage.solve_settings.window)
     with pytest.raises(gm.InputError, match="Did you mean 'horizon'"):
         gm.load_market(horizont=3)
 

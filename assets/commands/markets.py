@@ -68,7 +68,7 @@ def _chosen_market(args: argparse.Namespace) -> tuple["Market", str, "SolveSetti
     if args.draw is None:
         refuse_whole_ensemble(args.market)
         market = pipeline.read_market(args.market)
-        return market, _scenario_name(args.market), market.basis.solve_settings
+        return market, _scenario_name(args.market), market.lineage.solve_settings
     ensemble = pipeline.read_ensemble(args.market)
     plan = ensemble.plan
     return ensemble.market(args.draw), f"{plan.scenario} draw {args.draw}", plan.settings

@@ -201,7 +201,7 @@ def compare(*results: Comparable, names: Sequence[str] | None = None) -> Compari
         moved.append(_changes(tables[0], own, name))
         gained.append(_gains(tables[0], own, name, calendar, other_demand))
         for note in _differences(markets[0], market, calendar):
-            named = say("with_as_b", "With {name} as B: {difference}", name=name, difference=note.text)
+            named = say("with_as_b", name=name, difference=note.text)
             notes.append(note if len(results) == 2 else replace(note, text=named))
     return Comparison(
         calendar,
@@ -323,60 +323,29 @@ def _price_effects(a: Tables, b: Tables, calendar: Calendar) -> pd.DataFrame:
 def _differences(a: Market, b: Market, shared: Calendar) -> Iterator[Note]:
     """Describe each difference between the markets A and B over their shared periods."""
     if not a.calendar == b.calendar == shared:
-        message = say(
-            "other_periods",
-            "A covers {a}, and B covers {b}. Only {shared} is compared.",
-            a=_span(a.calendar),
-            b=_span(b.calendar),
-            shared=_span(shared),
-        )
+        message = say("other_periods", a=_span(a.calendar), b=_span(b.calendar), shared=_span(shared))
         yield Note("compare", "warning", message)
     if a.synthetic != b.synthetic:
-        message = say(
-            "one_is_synthetic", "Only {side} rests on synthetic data.", side="A" if a.synthetic else "B"
-        )
+        message = say("one_is_synthetic", side="A" if a.synthetic else "B")
         yield Note("compare", "warning", message)
     first, second = a.settings(), b.settings()
     for key in dict.fromkeys([*first, *second]):
         if key not in ("description", "synthetic", "start", "periods") and first.get(key) != second.get(key):
-            unset = say("not_set", "not set")
-            message = say(
-                "other_setting",
-                "{key} is {a} in A, and {b} in B.",
-                key=key,
-                a=first.get(key, unset),
-                b=second.get(key, unset),
-            )
+            unset = say("not_set")
+            message = say("other_setting", key=key, a=first.get(key, unset), b=second.get(key, unset))
             yield Note("compare", "info", message)
     for table in TABLES:
         for side, one, other in (("A", a, b), ("B", b, a)):
             own = [name for name in one.table(table).names if name not in other.table(table).position]
             if own:
-                message = say(
-                    "rows_of_one_side",
-                    "Only {side} has these {table}: {names}.",
-                    side=side,
-                    table=table,
-                    names=_listed(own),
-                )
+                message = say("rows_of_one_side", side=side, table=table, names=_listed(own))
                 yield Note("compare", "warning", message)
         for column, names in _changed_columns(a, b, table, shared):
-            what = say("index_value", "the index's value") if column == _INDEX_VALUE else column
-            message = say(
-                "other_column",
-                "In {table}, {column} differs for {names}.",
-                table=table,
-                column=what,
-                names=_listed(names),
-            )
+            what = say("index_value") if column == _INDEX_VALUE else column
+            message = say("other_column", table=table, column=what, names=_listed(names))
             yield Note("compare", "info", message)
     if _with_other_demand(a, b, shared):
-        message = say(
-            "other_demand",
-            "Some consumers' demands or shortage prices differ. Their surplus moves for that reason too, "
-            "so their gain counts only what prices do to them.",
-        )
-        yield Note("compare", "warning", message)
+        yield Note("compare", "warning", say("other_demand"))
 
 
 def _with_other_demand(a: Market, b: Market, shared: Calendar) -> set[str]:
@@ -395,16 +364,14 @@ def _with_other_demand(a: Market, b: Market, shared: Calendar) -> set[str]:
 def _span(calendar: Calendar) -> Message:
     first, last = calendar.label(0), calendar.label(calendar.periods - 1)
     if first == last:
-        return say("compared_period", "{period:period}", period=first)
-    return say("compared_periods", "{first:period} to {last:period}", first=first, last=last)
+        return say("compared_period", period=first)
+    return say("compared_periods", first=first, last=last)
 
 
 def _listed(names: Sequence[str]) -> Message | Sequence[str]:
     if len(names) <= _MOST_NAMES:
         return names
-    return say(
-        "and_more_rows", "{names} and {more} more", names=names[:_MOST_NAMES], more=len(names) - _MOST_NAMES
-    )
+    return say("and_more_rows", names=names[:_MOST_NAMES], more=len(names) - _MOST_NAMES)
 
 
 def _changed_columns(a: Market, b: Market, table: str, shared: Calendar) -> Iterator[tuple[str, list[str]]]:

@@ -133,11 +133,7 @@ class TwoStage:
         """The warnings on the inputs and on each state, and what to build."""
         notes = list(self._states.notes)
         if self.investment.empty and self.projects.empty:
-            message = say(
-                "nothing_to_build",
-                "Nothing in the market can be built, so the states share nothing. Add a project.",
-            )
-            notes.append(Note("states", "warning", message, effect=0.1))
+            notes.append(Note("states", "warning", say("nothing_to_build"), effect=0.1))
         for name, result in self.results.items():
             notes += [_in_state(name, note) if note.level == "warning" else note for note in result.notes]
         return tuple(dict.fromkeys(notes))
@@ -214,15 +210,13 @@ def two_stage(
         chosen = _given_states(market, states)
     else:
         chosen = states_from_table(market, states)
-    backends = open_backends(market.basis.solve_settings.overridden(solver).solver)
+    backends = open_backends(market.lineage.solve_settings.overridden(solver).solver)
     results, certificate = StatesSolver(chosen.markets, chosen.probabilities, backends).solve()
     return TwoStage(market, results, certificate, chosen, backends)
 
 
 def _in_state(state: str, note: Note) -> Note:
-    return replace(
-        note, text=say("in_state", "In the state '{state}': {warning}", state=state, warning=note.text)
-    )
+    return replace(note, text=say("in_state", state=state, warning=note.text))
 
 
 def _given_states(market: Market, states: Mapping[str, tuple[float, Market]]) -> States:
@@ -239,7 +233,7 @@ def states_from_draws(market: Market, draws: int, seed: int) -> States:
     """Take the first draws of the market's ensemble as equally likely states."""
     if count(draws, 1, "`draws`") > MOST_STATES:
         raise InputError(f"`draws` is {draws:,}. Give {MOST_STATES:,} at most.")
-    plan = market_plan(market, seed, market.basis.solve_settings.overridden(window=market.calendar.periods))
+    plan = market_plan(market, seed, market.lineage.solve_settings.overridden(window=market.calendar.periods))
     markets = {f"draw {draw}": plan.draw(draw) for draw in range(int(draws))}
     states = checked_states(markets, dict.fromkeys(markets, 1 / draws), "The draws")
     return replace(states, notes=plan.notes, origin={"draws": int(draws), "seed": int(seed)})
@@ -305,11 +299,7 @@ def checked_states(markets: Mapping[str, Market], probabilities: Mapping[str, fl
         raise InputError(f"{where}: the probabilities sum to {shares.sum():g}. Make them sum to 1.")
     notes = []
     if not math.isclose(shares.sum(), 1):
-        scaled = say(
-            "probabilities_scaled",
-            "The probabilities sum to {total:g}, and are scaled to 1.",
-            total=shares.sum(),
-        )
+        scaled = say("probabilities_scaled", total=shares.sum())
         notes.append(Note("states", "info", scaled))
     (first_name, first), *others = markets.items()
     if any((market.owners["conduct"] > 0).any() for market in markets.values()):

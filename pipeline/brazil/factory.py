@@ -68,7 +68,7 @@ class Brazil(MarketFactory):
 
     def burn_model(self, market: Market, assumptions: Assumptions) -> Rainfall | None:
         """Give the reservoirs and the dispatch behind a market's thermal demand, if it follows them."""
-        scenario = market.basis.definition
+        scenario = market.lineage.definition
         return rainfall_of(
             market, scenario.settings if scenario else BrazilSettings(), self.tables, assumptions
         )
@@ -84,7 +84,7 @@ class Brazil(MarketFactory):
 
     def origin_of(self, driver: Driver, market: Market) -> str:
         """Trace a column of the market to the assumed tables that filled it, or else to the estimates."""
-        sources = market.basis.tables[IN_FORCE.name].set_index("name")["source"].fillna("")
+        sources = market.lineage.tables[IN_FORCE.name].set_index("name")["source"].fillna("")
 
         def cells(*patterns: str) -> list[str]:
             return [source for name, source in sources.items() if any(fits(str(name), p) for p in patterns)]

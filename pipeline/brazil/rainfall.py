@@ -77,18 +77,10 @@ class Rainfall:
     def notes(self) -> list[Note]:
         """Say which years are drawn from, and warn if they are few."""
         years = self.outlook.reservoirs.shock_years
-        record = say(
-            "inflow_years",
-            "Inflows are drawn from {years} whole years of ONS's record, {first} to {last}.",
-            years=len(years),
-            first=years[0],
-            last=years[-1],
-        )
+        record = say("inflow_years", years=len(years), first=years[0], last=years[-1])
         if len(years) >= _FEW_YEARS:
             return [Note("ensemble", "info", record)]
-        few = say(
-            "few_inflow_years", "{record} So few years understate the range of the weather.", record=record
-        )
+        few = say("few_inflow_years", record=record)
         return [Note("ensemble", "warning", few, effect=0.05)]
 
 

@@ -65,12 +65,7 @@ def without_retired(own: pd.DataFrame, today: pd.DataFrame, source: str, notes: 
         return own
     is_retired = is_unknown & names.isin(_released_numbers(today)["name"])
     for name in own.loc[is_retired, "name"]:
-        message = say(
-            "assumption_retired",
-            "'{name}' ({source}) is no longer part of the model, so it has no effect. Remove it.",
-            name=name,
-            source=source,
-        )
+        message = say("assumption_retired", name=name, source=source)
         notes.append(Note("assumptions", "warning", message, _RETIRED_EFFECT, _TOPIC))
     return own[~is_retired]
 
@@ -87,19 +82,12 @@ def _released_list(path: Path) -> pd.DataFrame:
 
 
 def _changes(updated: list[str], added: list[str]) -> list[Message]:
-    changes = [say("assumptions_updated", "updated {names}", names=updated)] if updated else []
-    return changes + ([say("assumptions_added", "added {names}", names=added)] if added else [])
+    changes = [say("assumptions_updated", names=updated)] if updated else []
+    return changes + ([say("assumptions_added", names=added)] if added else [])
 
 
 def _upgrade_note(path: Path, changes: list[Message]) -> Note:
-    message = say(
-        "assumptions_upgraded",
-        "assumptions/{file} was copied from an earlier version. Your edits are kept, and the rest follows "
-        "this version: {changes:semicolons}. To take charge of every row, move the file away, run "
-        "`gasmarket init` again, and repeat your edits in the new copy.",
-        file=path.name,
-        changes=changes,
-    )
+    message = say("assumptions_upgraded", file=path.name, changes=changes)
     return Note("assumptions", "info", message, topic=_TOPIC)
 
 

@@ -48,7 +48,7 @@ class Engine:
             windows = [solve_whole(model, self._backends)]
             model = model.with_capacity(windows[0].added)
         settings = self.settings.record() | {"price_ranges": price_ranges}
-        name = scenario or market.basis.scenario
+        name = scenario or market.lineage.scenario
         return Result(market, name, settings, model, tuple(windows), tuple(notes))
 
 
@@ -111,5 +111,5 @@ def solve(
         raise InputError(
             f"solve needs a Market, not {type(market).__name__}. Get one from load_market or read_market."
         )
-    settings = market.basis.solve_settings.overridden(solver, window, step, myopic)
+    settings = market.lineage.solve_settings.overridden(solver, window, step, myopic)
     return Engine(settings, time_limit).solve(market, scenario=scenario, price_ranges=price_ranges)

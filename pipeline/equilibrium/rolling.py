@@ -37,30 +37,20 @@ def solve_rolled(
         return model, _roll(model, backends, plan), []
     whole = [solve_whole(model, backends, published=False)] if model.chooses_capacity else []
     added = whole[0].added if whole else None
-    reason = say("myopic_as_asked", "The windows are myopic, as asked")
+    reason = say("myopic_as_asked")
     if not myopic:
         try:
             guide = whole[0] if whole else solve_whole(model, backends, published=False)
         except (SizeLimitError, TimeLimitError):
-            reason = say(
-                "myopic_past_solver_limit",
-                "The solver could not take the whole horizon to guide the windows, so they are myopic",
-            )
+            reason = say("myopic_past_solver_limit")
         else:
             guided = model.with_capacity(added, guide.outcome)
             try:
                 return guided, [guide, *_roll(guided, backends, plan)], []
             except SolveError:  # myopic windows are held to more cautious limits, which may get through
-                reason = say(
-                    "myopic_after_failure", "A guided window found no equilibrium, so the windows are myopic"
-                )
+                reason = say("myopic_after_failure")
     model = model.with_capacity(added)
-    text = say(
-        "myopic_rolling",
-        "{reason}. They do not know what stored gas, contract balances or added capacity are worth after "
-        "they end, so prices may show a scarcity or a glut that a solve of the whole horizon does not.",
-        reason=reason,
-    )
+    text = say("myopic_rolling", reason=reason)
     warning = Note("equilibrium", "warning", text, effect=0.1, topic="myopic rolling")
     return model, [*whole, *_roll(model, backends, plan)], [warning]
 

@@ -16,18 +16,18 @@ from pipeline.names import normalize_name
 _PERIOD_FORMS = "Write a month as 2026-02, 02/2026 or fev/26, and a day as 2026-02-01 or 01/02/2026"
 
 _SPELT_MONTHS = (
-    say("month_january", "January"),
-    say("month_february", "February"),
-    say("month_march", "March"),
-    say("month_april", "April"),
-    say("month_may", "May"),
-    say("month_june", "June"),
-    say("month_july", "July"),
-    say("month_august", "August"),
-    say("month_september", "September"),
-    say("month_october", "October"),
-    say("month_november", "November"),
-    say("month_december", "December"),
+    say("month_january"),
+    say("month_february"),
+    say("month_march"),
+    say("month_april"),
+    say("month_may"),
+    say("month_june"),
+    say("month_july"),
+    say("month_august"),
+    say("month_september"),
+    say("month_october"),
+    say("month_november"),
+    say("month_december"),
 )
 _PORTUGUESE = "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro"
 _ENGLISH = "january february march april may june july august september october november december"
@@ -199,7 +199,7 @@ def two_readings(cell: object) -> tuple[date, date] | None:
 def spelt(day: date) -> Message:
     """Return a day in words, which cannot be read in the wrong order."""
     month = _SPELT_MONTHS[day.month - 1]
-    return say("spelt_day", "{day} {month} {year}", day=day.day, month=month, year=day.year)
+    return say("spelt_day", day=day.day, month=month, year=day.year)
 
 
 def possible_months(day: date) -> str:
@@ -226,20 +226,8 @@ def why_assumed(cell: object, month_first: bool, file: Message | str) -> Message
     assert other
     values = {"cell": str(cell).strip(), "taken": spelt(taken), "other": spelt(other), "iso": str(other)}
     if month_first:
-        return say(
-            "date_read_month_first",
-            "{file}: '{cell}' was read with the month first, as {taken}. If you meant {other}, write dates "
-            "with the year first, as {iso}.",
-            file=file,
-            **values,
-        )
-    return say(
-        "date_read_day_first",
-        "{file}: '{cell}' was read with the day first, as {taken}. If you meant {other}, write dates "
-        "with the year first, as {iso}.",
-        file=file,
-        **values,
-    )
+        return say("date_read_month_first", file=file, **values)
+    return say("date_read_day_first", file=file, **values)
 
 
 def swapped_by_spreadsheet(cells: Sequence[object], frequency: Frequency) -> list[date]:

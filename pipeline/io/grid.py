@@ -56,7 +56,7 @@ class Grid:
         """Name the sheet in a note, which calls its file `file`."""
         if self.worksheet is None:
             return file
-        return say("sheet_of_file", "{file}, sheet '{sheet}'", file=file, sheet=self.worksheet)
+        return say("sheet_of_file", file=file, sheet=self.worksheet)
 
     @cached_property
     def headings(self) -> list[set[str]]:

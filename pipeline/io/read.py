@@ -42,7 +42,7 @@ from pipeline.io.numbers import (
 )
 from pipeline.io.sheet import Distinct, Sheet, find_header, misspelt, table_at
 from pipeline.io.workbook import FailedCell
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import nearest, normalize_name, suggest
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import DTYPES, Column, Schema
@@ -92,13 +92,7 @@ def read_table(
     notes += [Note(schema.name, "warning", text, _DOUBT_EFFECT) for text in doubts]
     notes += [Note(schema.name, "warning", text, _DOUBT_EFFECT, "words read as blank") for text in blanked]
     if titles := " / ".join(sheet.titles)[:200]:
-        message = say(
-            "titles_skipped",
-            "{file}: skipped what lies above the header: '{titles}'.",
-            file=path.name,
-            titles=titles,
-        )
-        notes.append(Note(schema.name, "info", message))
+        notes.append(Note(schema.name, "info", say("titles_skipped", file=path.name, titles=titles)))
     return frame
 
 
@@ -117,17 +111,9 @@ def _words_read_as_blank(
         shows_something = np.array([bool(as_text(value)) for value in cells.values], dtype=bool)[cells.codes]
         rows = np.flatnonzero(shows_something & frame[column.name].isna().to_numpy())
         if len(rows):
-            others = say_count(
-                "as_in_other_rows",
-                ", as in {count:,} other row",
-                ", as in {count:,} other rows",
-                len(rows) - 1,
-            )
+            others = say("as_in_other_rows", count=len(rows) - 1)
             yield say(
                 "word_read_as_blank",
-                "{file}, row {row}: '{word}' in {column} is read as blank{others}. A blank limit is "
-                "unlimited, and any other blank takes its default. Empty the cell if you mean that, or give "
-                "a number.",
                 file=sheet.place,
                 row=sheet.numbers[rows[0]],
                 word=as_text(cells.values[cells.codes[rows[0]]]),
@@ -145,10 +131,7 @@ def _find_table(path: Path, known: Collection[str]) -> tuple[Sheet, list[Message
     (grid, top), *others = [
         (grid, top) for grid, (count, top) in zip(found, headers, strict=True) if count == most
     ]
-    unread = [
-        say("sheet_not_read", "{file}: this sheet was not read.", file=one.place(path.name))
-        for one, _ in others
-    ]
+    unread = [say("sheet_not_read", file=one.place(path.name)) for one, _ in others]
     return table_at(grid, top, path.name), unread
 
 
@@ -174,15 +157,7 @@ def possible_cut(sheet: Sheet, columns: Mapping[str, Column]) -> list[Message]:
     cell = as_text(sheet.cell(len(sheet) - 1, len(sheet.header) - 1))
     if last_column is None or not cell[-1:].isdigit() or (last_column.kind == "text" and cell[0].isalpha()):
         return []
-    message = say(
-        "file_may_be_cut",
-        "{file}, row {row}: the file stops at '{cell}' with no line end, so it may be cut off. Check that "
-        "value. A line end after it removes this warning.",
-        file=sheet.place,
-        row=sheet.numbers[-1],
-        cell=cell,
-    )
-    return [message]
+    return [say("file_may_be_cut", file=sheet.place, row=sheet.numbers[-1], cell=cell)]
 
 
 def check_headings(sheet: Sheet, known: Collection[str], required: Collection[str]) -> None:
@@ -201,58 +176,32 @@ def heading_problems(header: Row, known: Collection[str], required: Collection[s
     pairs = zip(header, keys, strict=True)
     unknown = {as_text(heading): key for heading, key in pairs if absent and key not in known}
     meant = {heading: near for heading, key in unknown.items() if key and (near := misspelt(key, absent))}
-    problems = [
-        say(
-            "heading_misspelt",
-            "column '{heading}' is not known. Did you mean '{near}'?",
-            heading=heading,
-            near=near,
-        )
-        for heading, near in meant.items()
-    ]
+    problems = [say("heading_misspelt", heading=heading, near=near) for heading, near in meant.items()]
     problems += [_missing(key, unknown) for key in absent if key in required and key not in meant.values()]
     repeated = [key for key in known if keys.count(key) > 1]
-    return problems + [
-        say("heading_repeated", "column '{key}' appears twice. Keep one.", key=key) for key in repeated
-    ]
+    return problems + [say("heading_repeated", key=key) for key in repeated]
 
 
 def _missing(key: str, unknown: Collection[str]) -> Message:
     if (near := nearest(key, unknown)) is not None:
-        return say("heading_renamed", "column '{key}' is missing. Is it '{near}'?", key=key, near=near)
-    return say("heading_missing", "column '{key}' is missing. Add it.", key=key)
+        return say("heading_renamed", key=key, near=near)
+    return say("heading_missing", key=key)
 
 
 def unused_columns(sheet: Sheet, known: Collection[str]) -> list[Message]:
     """Return a sentence for each column that holds something and was not read, up to a limit."""
     unused = sheet.body.filled([place for place, key in enumerate(sheet.keys) if key not in known])
     headings = [as_text(sheet.header[place]) or place + 1 for place in unused[:_MOST_UNUSED]]
-    sentences = [
-        say("column_not_used", "{file}: column '{column}' is not used.", file=sheet.place, column=heading)
-        for heading in headings
-    ]
+    sentences = [say("column_not_used", file=sheet.place, column=heading) for heading in headings]
     if more := len(unused) - len(headings):
-        sentences.append(
-            say(
-                "more_columns_not_used",
-                "{file}: {more:,} more columns are not used.",
-                file=sheet.place,
-                more=more,
-            )
-        )
+        sentences.append(say("more_columns_not_used", file=sheet.place, more=more))
     return sentences
 
 
 def skipped_rows(sheet: Sheet) -> list[Message]:
     """Return a sentence for each row that was set aside as a footnote, a total or the like."""
     return [
-        say(
-            "row_not_data",
-            "{file}, row {row}: skipped, since it is not a row of data: '{text}'.",
-            file=sheet.place,
-            row=number,
-            text=text[:100],
-        )
+        say("row_not_data", file=sheet.place, row=number, text=text[:100])
         for number, text in sheet.remarks.items()
     ]
 
@@ -361,13 +310,7 @@ def _readings(sheet: Sheet, key: str, column: Column) -> Readings:
 
 
 def _dashes_read(sheet: Sheet, count: int) -> Message:
-    return say_count(
-        "dash_read_as_zero",
-        "{file}: read a dash as zero in {count:,} cell.",
-        "{file}: read a dash as zero in {count:,} cells.",
-        count,
-        file=sheet.place,
-    )
+    return say("dash_read_as_zero", count=count, file=sheet.place)
 
 
 def _round_decimal(sheet: Sheet, readings: Mapping[str, Readings]) -> list[Message]:
@@ -376,8 +319,6 @@ def _round_decimal(sheet: Sheet, readings: Mapping[str, Readings]) -> list[Messa
         for row in np.flatnonzero(found.as_thousands % 10 == 0)[:1]:
             message = say(
                 "cell_read_as_decimal",
-                "{file}: '{cell}' in row {row} was read as {value:g}. If you meant {whole:.0f}, write "
-                "numbers without a thousands mark.",
                 file=sheet.place,
                 cell=as_text(sheet.cell(row, sheet.keys.index(key))),
                 row=sheet.numbers[row],

@@ -230,7 +230,7 @@ def read_toml(path: Path | str, notes: list[Note] | None = None) -> dict[str, An
     settings, decimals = _parse(text.split("\n"), path)
     if notes is not None:
         if not text.strip():
-            message = say("settings_file_empty", "{file} is empty, so it sets nothing.", file=path.name)
+            message = say("settings_file_empty", file=path.name)
             notes.append(Note(path.name, "warning", message, _DOUBT_EFFECT))
         notes += _doubtful_numbers(decimals, text, path.name)
         notes += _doubtful_dates(list(_texts(settings)), path.name)
@@ -269,8 +269,6 @@ def _doubtful_numbers(decimals: set[str], text: str, name: str) -> Iterator[Note
             if typed in decimals:
                 message = say(
                     "setting_read_as_decimal",
-                    "{file}, line {line}: {typed} was read as {value:g}, since a point is the decimal mark "
-                    "here. If you meant {whole}, write that.",
                     file=name,
                     line=line_number,
                     typed=typed,

@@ -111,8 +111,8 @@ class Calendar:
         """Name some consecutive periods within a note."""
         start, end = self.label(first), self.label(first + count - 1)
         if count == 1:
-            return say("calendar_period", "{period:period}", period=start)
-        return say("calendar_span", "{first:period} to {last:period}", first=start, last=end)
+            return say("calendar_period", period=start)
+        return say("calendar_span", first=start, last=end)
 
 
 def read_span(

@@ -21,7 +21,7 @@ from pipeline.io.settings import AnyText, Settings, choice, mapping, match_keys,
 from pipeline.io.sheet import Sheet, find_header, table_at
 from pipeline.market.calendar import Calendar, Moment, read_moment, read_span
 from pipeline.market.rows import PLANT_COLUMNS
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name, suggest
 from pipeline.schemas.schema import Column, Schema
 from pipeline.schemas.tables.market import BY_NAME
@@ -66,16 +66,10 @@ class DatedPath:
         values = given.reindex(wanted, method="ffill")
         said = []
         if (grouped.size() > 1).any():
-            said.append(say("path_averaged", "Values that fall in one period are averaged."))
+            said.append(say("path_averaged"))
         held = wanted.difference(given.index)
         if len(held):
-            message = say_count(
-                "path_held",
-                "The value before is held for {count:,} period with none of its own, from {first:period}.",
-                "The value before is held for {count:,} periods with none of their own, from {first:period}.",
-                len(held),
-                first=calendar.label(held[0]),
-            )
+            message = say("path_held", count=len(held), first=calendar.label(held[0]))
             said.append(message)
         return values, said
 
@@ -88,7 +82,7 @@ def path_from_series(series: pd.Series, where: str) -> DatedPath:
     for day, value in zip(series.index, values, strict=True):
         if not np.isfinite(value):
             raise InputError(f"{where}: the value for {day} is not a finite number. Correct it, or drop it.")
-    return _in_date_order(say("path_series", "the series"), dates, list(values), where)
+    return _in_date_order(say("path_series"), dates, list(values), where)
 
 
 def path_from_sheet(settings: Mapping[str, Any], where: str, folder: Path) -> DatedPath:
@@ -113,17 +107,10 @@ def path_from_sheet(settings: Mapping[str, Any], where: str, folder: Path) -> Da
         )
     blank = rows.index[rows["date"].notna() & rows["value"].isna()]
     if len(blank):
-        message = say_count(
-            "path_rows_blank",
-            "{file}: {count:,} row with no value, from row {first}.",
-            "{file}: {count:,} rows with no value, from row {first}.",
-            len(blank),
-            file=sheet.place,
-            first=blank[0],
-        )
+        message = say("path_rows_blank", count=len(blank), file=sheet.place, first=blank[0])
         remarks.append(message)
     rows = rows.dropna()
-    label = say("path_column", "'{column}' of {file}", column=given.column, file=file.name)
+    label = say("path_column", column=given.column, file=file.name)
     path = _in_date_order(label, list(rows["date"].dt.date), list(rows["value"]), sheet.label)
     return replace(path, file=file, sha256=sha256(file), remarks=tuple(remarks))
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 _UNIT_SLIP = 250  # a value this many times all others in its column is nearer to 1,000 times than to 1
-_VOLUME_UNIT = say("market_volume_unit", "million m³/day")
+_VOLUME_UNIT = say("market_volume_unit")
 _OUTGROWN = 5  # a capacity this many times that of the default row makes a ramp suspect
 
 
@@ -78,12 +78,7 @@ def _check_sources(sources: Table, findings: Findings) -> None:
         is_broken = sources.default[column] % 1 != 0
         findings.wherever(sources, is_broken, f"has an {column} that is not a whole number of periods.")
     for element in np.flatnonzero((sources["ramp"] > 1).any(axis=0)):
-        message = say(
-            "ramp_above_one",
-            "{file}: '{name}' has a ramp above 1. A ramp is a share: 10% is 0.1.",
-            file=findings.file("sources"),
-            name=sources.names[element],
-        )
+        message = say("ramp_above_one", file=findings.file("sources"), name=sources.names[element])
         findings.warn(message)
 
 
@@ -114,7 +109,6 @@ def _note_unused_terms(elastic: Table, column: str, is_unused: np.ndarray, findi
     for element in np.flatnonzero(is_unused):
         message = say(
             "demand_term_unused",
-            "{file}: '{name}' is {form}, which does not use {column}.",
             file=findings.file("elastic"),
             name=elastic.names[element],
             form=elastic.text["form"][element],
@@ -162,13 +156,7 @@ def _note_unused_indices(market: "Market", findings: Findings) -> None:
     used = set(map(normalize_name, market.sources.text["index"]))
     series = {normalize_name(name): name for name in market.indices["name"].unique()}
     if unused := [f"'{name}'" for key, name in series.items() if key not in used]:
-        message = say(
-            "index_not_followed",
-            "{file}: no source follows {names}, so changing it changes no price. Name the series in a "
-            "source's `index` column, or remove it.",
-            file=findings.file("indices"),
-            names=unused,
-        )
+        message = say("index_not_followed", file=findings.file("indices"), names=unused)
         findings.warn(message)
 
 
@@ -179,20 +167,11 @@ def _note_ramp_bases(sources: Table, findings: Findings) -> None:
     has_ramp = (sources["ramp"] > 0).any(axis=0)
     may_expand = ~np.isnan(sources.default["expand_usd_mmbtu"])
     for source in np.flatnonzero(has_ramp & (highest == 0) & may_expand):
-        message = say(
-            "ramp_without_capacity",
-            "{file}: '{name}' has a ramp, but no capacity before expansion. A ramp is not a share of added "
-            "capacity, so its output can never change. Remove the ramp, or give it a capacity.",
-            file=findings.file("sources"),
-            name=sources.names[source],
-        )
+        message = say("ramp_without_capacity", file=findings.file("sources"), name=sources.names[source])
         findings.warn(message)
     for source in np.flatnonzero(has_ramp & (default > 0) & (highest > _OUTGROWN * default)):
         message = say(
             "ramp_outgrown",
-            "{file}: '{name}' reaches a capacity of {highest:g}, but its ramp is a share of the {default:g} "
-            "in its default row, so its output changes slowly. If that is not meant, put the full capacity "
-            "in the default row.",
             file=findings.file("sources"),
             name=sources.names[source],
             highest=highest[source],
@@ -206,19 +185,9 @@ def _note_equal_weights(market: "Market", findings: Findings) -> None:
     if market.weights != "equal" or np.ptp(market.calendar.days) == 0:
         return
     if len(market.storage):
-        message = say(
-            "equal_weights_with_stores",
-            'market.toml: weights is "equal", but periods count by their days, or a store would gain by '
-            'buying dear and selling cheap. Set weights = "days".',
-        )
-        findings.warn(message)
+        findings.warn(say("equal_weights_with_stores"))
     elif len(market.contracts):
-        message = say(
-            "equal_weights_with_contracts",
-            'market.toml: weights is "equal", but a binding contract is then worth up to a tenth more in a '
-            'long month than in a short one. Set weights = "days".',
-        )
-        findings.warn(message)
+        findings.warn(say("equal_weights_with_contracts"))
 
 
 def _note_unit_slips(market: "Market", findings: Findings) -> None:
@@ -235,8 +204,6 @@ def _note_unit_slips(market: "Market", findings: Findings) -> None:
             period, element = np.unravel_index(cells.argmax(), cells.shape)
             message = say(
                 "market_unit_slip",
-                "{file}: '{name}' has {column} {value:g} in {period:period}, and no other passes {other:g}. "
-                "A likely unit slip: the unit is {unit}.",
                 file=findings.file(table.schema.name),
                 name=table.names[element],
                 column=column,
@@ -253,7 +220,7 @@ def _check_network_limits(market: "Market", findings: Findings) -> None:
     links, shared = market.links, market.shared_capacities
     for capacity in np.flatnonzero(np.isnan(shared["capacity_mcmd"]).all(axis=0)):
         subject = f"{findings.file('shared_capacities')}: '{shared.names[capacity]}'"
-        reason = say("shared_capacity_blank", "it has no capacity_mcmd in any period")
+        reason = say("shared_capacity_blank")
         findings.warn(changes_nothing(subject, reason))
     if market.owners["conduct"].any():
         obstacle = (

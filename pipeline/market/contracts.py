@@ -68,8 +68,6 @@ def check_contracts(market: "Market", findings: Findings) -> None:
         if first[row] < 0 <= last[row] and np.isnan(taken[row]):
             message = say(
                 "contract_taken_evenly",
-                "{file}: '{name}' began before {start:period}, and is assumed to have been taken evenly "
-                "until then. Give the true volume in taken_before_mcm.",
                 file=findings.file("contracts"),
                 name=contracts.names[row],
                 start=calendar.label(0),
@@ -84,22 +82,15 @@ def _note_cut(market: "Market", row: int, least: float, most: float, findings: F
     dates = {"first": contracts.text["start"][row], "last": contracts.text["end"][row]}
     horizon = calendar.span_message(0, calendar.periods)
     if not market.contract_spans[:, row].any():
-        reason = say(
-            "contract_outside_horizon",
-            "it runs from {first:period} to {last:period}, wholly outside {horizon}",
-            horizon=horizon,
-            **dates,
-        )
+        reason = say("contract_outside_horizon", horizon=horizon, **dates)
         findings.warn(changes_nothing(f"{file}: '{name}'", reason))
         return
     message = say(
         "contract_cut_to_horizon",
-        "'{name}' runs from {first:period} to {last:period}. What is left of it is spread evenly over its "
-        "days, so {horizon} takes at least {least:,.1f}{cap} million m³.",
         name=name,
         horizon=horizon,
         least=least,
-        cap=say("contract_cap", " and at most {most:,.1f}", most=most) if np.isfinite(most) else "",
+        cap=say("contract_cap", most=most) if np.isfinite(most) else "",
         **dates,
     )
     findings.notes.append(Note("market", "info", message, topic="contract beyond the horizon"))

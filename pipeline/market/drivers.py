@@ -71,24 +71,20 @@ class Driver:
     @property
     def label(self) -> Message:
         """The driver in plain words, or else its key."""
-        name = (
-            say("all_links", "all links")
-            if self.subject == "*"
-            else _SPELLINGS.get(self.subject, self.subject)
-        )
+        name = say("all_links") if self.subject == "*" else _SPELLINGS.get(self.subject, self.subject)
         wordings = {
-            "world price": say("index_price", "{name} price", name=name),
-            "facility": say("capacity_of", "Capacity of {name}", name=name),
-            "supply capacity": say("capacity_of_sources", "Capacity of {name} sources", name=name),
-            "supply cost": say("cost_of_sources", "Unindexed cost of {name} sources", name=name),
-            "link capacity": say("capacity_of", "Capacity of {name}", name=name),
-            "link tariff": say("tariff_of", "Tariff of {name}", name=name),
-            "point capacity": say("capacity_of_points", "Capacity of {name} points", name=name),
-            "point tariff": say("tariffs_at_points", "Tariffs at {name} points", name=name),
-            "fixed demand": say("fixed_demand_of", "Fixed demand of {name} consumers", name=name),
-            "demand curve": say("demand_curves_of", "Demand curves of {name} consumers", name=name),
-            "store": say("volume_of", "Volume of {name}", name=name),
-            "shortage": say("shortage_price", "Shortage price"),
+            "world price": say("index_price", name=name),
+            "facility": say("capacity_of", name=name),
+            "supply capacity": say("capacity_of_sources", name=name),
+            "supply cost": say("cost_of_sources", name=name),
+            "link capacity": say("capacity_of", name=name),
+            "link tariff": say("tariff_of", name=name),
+            "point capacity": say("capacity_of_points", name=name),
+            "point tariff": say("tariffs_at_points", name=name),
+            "fixed demand": say("fixed_demand_of", name=name),
+            "demand curve": say("demand_curves_of", name=name),
+            "store": say("volume_of", name=name),
+            "shortage": say("shortage_price"),
         }
         return wordings.get(self.group, verbatim(self.key))
 
@@ -145,7 +141,7 @@ def read_driver(key: str, operation: str, market: Market, assumptions: Assumptio
     found = _other_driver(key, operation, name, span, market, assumptions)
     if span and found.year is None:
         raise InputError(f"{key}: {name} cannot change over time. Leave out `@{span}`.")
-    if found.kind in ("number", "cells") and not market.basis.is_estimated:
+    if found.kind in ("number", "cells") and not market.lineage.is_estimated:
         raise InputError(
             f"{key}: an assumption shapes a market that is estimated from raw files, and this one is given "
             "as tables. Use raw files, or change a table, as in links.*.tariff_usd_mmbtu."
@@ -189,7 +185,7 @@ def _other_driver(
     if name in assumptions.numbers.index:
         is_shared = assumptions.numbers.at[name, "file"] in factory_of(market).estimation_files
         return Driver(key, operation, "number", name, needs_estimation=is_shared)
-    scenario = market.basis.definition
+    scenario = market.lineage.definition
     model = type(scenario.settings) if scenario else settings_model(DEFAULT_COUNTRY)
     settings = [name for name in model.by_key() if name not in _FIXED_SETTINGS]
     if name in settings:
@@ -338,7 +334,7 @@ def assumption_drivers(market: Market, with_estimation: bool) -> Iterator[Driver
 
     `with_estimation` adds those behind the estimates, each of which takes a new estimation.
     """
-    scenario = market.basis.definition
+    scenario = market.lineage.definition
     if scenario is None or scenario.market:
         return
     factory, assumptions = factory_of(market), assumptions_of(market)
@@ -353,7 +349,7 @@ def assumption_drivers(market: Market, with_estimation: bool) -> Iterator[Driver
 
 def origin_of(driver: Driver, market: Market, assumptions: Assumptions) -> str:
     """Say where a driver's value came from: it is assumed, published, estimated, or given by the user."""
-    listed = market.basis.tables.get(IN_FORCE.name)  # an estimated market and a snapshot have them
+    listed = market.lineage.tables.get(IN_FORCE.name)  # an estimated market and a snapshot have them
     if listed is None or driver.kind == "setting" or _is_the_users(driver, market):
         return "given"
     if driver.kind == "override":
@@ -378,8 +374,8 @@ def _is_the_users(driver: Driver, market: Market) -> bool:
     """Tell whether a scenario, or Python, added all of a driver's rows or wrote their values."""
     if driver.kind != "override":
         return False
-    scenario = market.basis.definition
-    edits: list[Change] = [*market.basis.changes]
+    scenario = market.lineage.definition
+    edits: list[Change] = [*market.lineage.changes]
     if scenario:
         edits += [*scenario.additions, *scenario.overrides]
     written: set[str] = set()

@@ -140,14 +140,14 @@ class MarketFactory:
             provenance["assumptions"] = dict(self.assumptions.files)
         provenance["read_from"] = scenario.read_from(self.raw_dir)
         lineage = replace(
-            market.basis,
+            market.lineage,
             scenario=scenario.name,
             tables=tables,
             provenance=provenance,
             definition=scenario,
             factory=self,
         )
-        return replace(market, basis=lineage, notes=tuple(dict.fromkeys([*notes, *market.notes])))
+        return replace(market, lineage=lineage, notes=tuple(dict.fromkeys([*notes, *market.notes])))
 
     def in_force(self, scenario: Scenario[Any]) -> Assumptions:
         """Give the assumptions with a scenario's own on top. Those behind the estimates cannot differ."""
@@ -190,12 +190,12 @@ def factory_of(market: Market) -> MarketFactory:
     """Give the factory that built a market. For a typed market, give one with the shipped assumptions."""
     if not isinstance(market, Market):
         raise InputError(f"A Market is needed, not {type(market).__name__}. Get one from load_market.")
-    return market.basis.factory or factory_class(DEFAULT_COUNTRY)(load_assumptions())
+    return market.lineage.factory or factory_class(DEFAULT_COUNTRY)(load_assumptions())
 
 
 def assumptions_of(market: Market) -> Assumptions:
     """Give the assumptions under which a market was made, with its scenario's own."""
-    factory, scenario = factory_of(market), market.basis.definition
+    factory, scenario = factory_of(market), market.lineage.definition
     return factory.in_force(scenario) if scenario else factory.assumptions
 
 
@@ -234,7 +234,7 @@ def load_market(
     if not settings:
         return market
     given = [f"{key}={value!r}" for key, value in settings.items()]
-    record = say("loaded_in_python", "Loaded in Python with {settings}.", settings=given)
+    record = say("loaded_in_python", settings=given)
     return replace(market, notes=(*market.notes, Note("scenario", "info", record)))
 
 

@@ -90,8 +90,8 @@ def read_market(path: str | Path) -> Market:
     names = {name: files[name].name if name in files else f"{name}.csv" for name in BY_NAME}
     market = make_market(settings, frames, str(folder), names)
     inputs = {file.name: sha256(file) for file in (settings_file, *files.values())}
-    basis = replace(market.basis, provenance={"read_from": [str(folder.resolve())]})
-    return replace(market, notes=(*notes, *market.notes), inputs=inputs, basis=basis)
+    lineage = replace(market.lineage, provenance={"read_from": [str(folder.resolve())]})
+    return replace(market, notes=(*notes, *market.notes), inputs=inputs, lineage=lineage)
 
 
 def _find_files(folder: Path, notes: list[Note]) -> dict[str, Path]:
@@ -123,7 +123,7 @@ def _find_files(folder: Path, notes: list[Note]) -> dict[str, Path]:
             raise InputError(
                 f"{file} is not a market table. Did you mean {near[0]}.csv? Rename it, or move it away."
             )
-        message = say("not_a_market_table", "{file} is not a market table, and is not read.", file=file.name)
+        message = say("not_a_market_table", file=file.name)
         notes.append(Note("market", "warning", message, _UNREAD_FILE_EFFECT))
     return found
 

@@ -40,13 +40,13 @@ class Lineage:
 def provenance_of(market: "Market") -> dict[str, Any]:
     """Give what any study records of its market: the scenario, the inputs, and whether it is synthetic."""
     own = {
-        "scenario": market.basis.scenario,
+        "scenario": market.lineage.scenario,
         "description": market.description,
         "synthetic": market.synthetic,
     }
     return {
         "inputs": dict(market.inputs),
-        **market.basis.provenance,
+        **market.lineage.provenance,
         **own,
         "frequency": market.calendar.frequency,
     }

@@ -128,7 +128,7 @@ class Market:
     inputs: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     currency: LocalCurrency = field(default_factory=LocalCurrency)
-    basis: Lineage = field(default_factory=Lineage)
+    lineage: Lineage = field(default_factory=Lineage)
 
     @staticmethod
     def from_frames(settings: Mapping[str, Any], **tables: Any) -> "Market":
@@ -250,7 +250,7 @@ class Market:
         """
         frames, remarks = changed_frames(self.frames(), changes, self.calendar)
         changed = make_market(settings or self.settings(), frames, origin)
-        return replace(changed, inputs=self.inputs, basis=self.basis), remarks
+        return replace(changed, inputs=self.inputs, lineage=self.lineage), remarks
 
     def _edited(self, change: Change, call: str) -> "Market":
         """Make a change from Python: warn of what is new, keep the earlier notes, and record the call."""
@@ -259,9 +259,9 @@ class Market:
         for note in fresh:
             if note.level == "warning":
                 warnings.warn(note.message, stacklevel=3)
-        record = Note("scenario", "info", say("changed_in_python", "Changed in Python by {call}.", call=call))
-        basis = replace(self.basis, changes=(*self.basis.changes, change))
-        return replace(changed, notes=(*self.notes, record, *fresh), basis=basis)
+        record = Note("scenario", "info", say("changed_in_python", call=call))
+        lineage = replace(self.lineage, changes=(*self.lineage.changes, change))
+        return replace(changed, notes=(*self.notes, record, *fresh), lineage=lineage)
 
     def label(self, name: str) -> str:
         """Give the proper name under which an agent or an owner is shown."""

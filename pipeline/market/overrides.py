@@ -79,7 +79,7 @@ def _override(frames: Frames, override: Override, calendar: Calendar, notes: lis
         else:
             frame.loc[rows, column] = _current(frame, rows, definition, override) + value
     if _is_unchanged(before, frame, names, override):
-        reason = say("override_has_same_values", "the rows that it selects already have those values")
+        reason = say("override_has_same_values")
         message = changes_nothing(_place(override), reason)
         notes.append(Note("scenario", "warning", message, _NO_CHANGE_EFFECT))
     return _within_capacity(frame, override, notes) if override.table in ("sources", "links") else frame
@@ -177,26 +177,13 @@ def _path_by_period(
         )
     start = int(values.index[0])
     if lag and start + lag > 0:
-        trailing = say(
-            "path_felt_late",
-            "Costs trail the index by up to {lag} periods, so they feel it in full from {first:period}. "
-            "Until then they follow the market's own earlier values.",
-            lag=lag,
-            first=calendar.label(start + lag),
-        )
+        trailing = say("path_felt_late", lag=lag, first=calendar.label(start + lag))
         said.append(trailing)
     elif start > span[0]:
-        said.append(say("path_starts_late", "Earlier periods keep the market's own values."))
+        said.append(say("path_starts_late"))
     periods = calendar.span_message(start, len(values))
-    opening = say(
-        "path_sets",
-        "{path} sets {table} for {periods}.",
-        path=path.label,
-        table=override.table,
-        periods=periods,
-    )
-    message = say("path_applied", "{sentences:sentences}", sentences=[opening, *said])
-    notes.append(Note("scenario", "info", message))
+    opening = say("path_sets", path=path.label, table=override.table, periods=periods)
+    notes.append(Note("scenario", "info", say("path_applied", sentences=[opening, *said])))
     notes.extend(Note("scenario", "warning", remark) for remark in path.remarks)
     return values
 
@@ -237,12 +224,7 @@ def _within_capacity(frame: pd.DataFrame, override: Override, notes: list[Note])
         above = now > capacity
         if above.any():
             frame[column] = frame[column].mask(above, capacity)
-            message = say(
-                "lowered_to_capacity",
-                "{column} is lowered to the new capacity for {names}.",
-                column=column,
-                names=frame.loc[above, "name"].unique(),
-            )
+            message = say("lowered_to_capacity", column=column, names=frame.loc[above, "name"].unique())
             notes.append(Note("scenario", "info", message))
     return frame
 
@@ -286,7 +268,7 @@ def _idle_out_of_service(
     idle = [period for period in range(calendar.periods) if period not in in_service]
     if len(idle) == calendar.periods:
         horizon = calendar.span_message(0, calendar.periods)
-        reason = say("addition_never_in_service", "it is out of service in all of {horizon}", horizon=horizon)
+        reason = say("addition_never_in_service", horizon=horizon)
         message = changes_nothing(f"'{name}'", reason)
         notes.append(Note("scenario", "warning", message, _NO_CHANGE_EFFECT))
     rows, idle_rows = _with_period_rows(rows, {normalize_name(name)}, idle, calendar)

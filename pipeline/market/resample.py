@@ -17,13 +17,8 @@ from pipeline.schemas.notes import Note
 
 _AT_PERIOD_END = ("min_mcm", "target_mcm", "end_value_usd_mmbtu")
 _AVERAGED = {
-    "season": say(
-        "seasons_averaged",
-        "Each season has the mean of its months' inputs, so a peak within it does not show.",
-    ),
-    "year": say(
-        "years_averaged", "Each year has the mean of its months' inputs, so a peak within it does not show."
-    ),
+    "season": say("seasons_averaged"),
+    "year": say("years_averaged"),
 }
 
 
@@ -64,7 +59,7 @@ def resample(market: Market, frequency: str, where: str) -> Market:
     settings = market.settings() | {"frequency": frequency, "periods": calendar.periods}
     coarse = make_market(settings, frames, f"{where}: the market by {frequency}")
     notes = (*market.notes, Note("scenario", "info", _AVERAGED[frequency]), *coarse.notes)
-    return replace(coarse, notes=notes, inputs=market.inputs, basis=market.basis)
+    return replace(coarse, notes=notes, inputs=market.inputs, lineage=market.lineage)
 
 
 def _require_whole_contracts(market: Market, months: int, where: str) -> None:

@@ -71,7 +71,7 @@ class Findings:
 
 def changes_nothing(subject: Message | str, reason: Message) -> Message:
     """Say that what the user gave has no effect. A study that expects this knows it by its code."""
-    return say("changes_nothing", "{subject} changes nothing: {reason}.", subject=subject, reason=reason)
+    return say("changes_nothing", subject=subject, reason=reason)
 
 
 def as_frame(name: str, table: Any, schema: Schema | None) -> pd.DataFrame:
@@ -227,7 +227,6 @@ def _period_values(rows: pd.DataFrame, table: Table, findings: Findings) -> dict
     if len(unused := rows.index[~inside].difference(rows.index[inside])):
         message = say(
             "rows_outside_horizon",
-            "{file}: {rows} rows, from row {first}, lie outside {horizon} and are not used.",
             file=findings.file(name),
             rows=len(unused),
             first=unused[0],

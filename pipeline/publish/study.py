@@ -136,7 +136,7 @@ class Publication:
 
 def inputs_of(market: Market) -> list[Path | str]:
     """List the folders and files from which a market was read."""
-    return list(market.basis.provenance.get(READ_FROM, ()))
+    return list(market.lineage.provenance.get(READ_FROM, ()))
 
 
 def publish(publication: Publication, target: Path | str) -> None:

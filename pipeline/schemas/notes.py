@@ -52,18 +52,15 @@ class Note:
 
     stage: str
     level: Literal["info", "warning"]
-    text: Message | str
+    text: Message
     effect: float = 0.0
     topic: str = ""
     repeats: tuple[Message, ...] = ()
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "text", self.cases[0])
-
     @property
     def code(self) -> str:
         """The name of what the note says. It is blank for a note that was typed or stored without one."""
-        return self.cases[0].code
+        return self.text.code
 
     @property
     def message(self) -> str:
@@ -78,7 +75,7 @@ class Note:
     @property
     def cases(self) -> tuple[Message, ...]:
         """The text of each warning that was merged into the note, the largest first."""
-        return (verbatim(self.text) if isinstance(self.text, str) else self.text, *self.repeats)
+        return (self.text, *self.repeats)
 
     def row(self) -> dict[str, Any]:
         """Give the note as a row of the `notes` table."""

@@ -104,7 +104,7 @@ def test_a_market_folder_needs_no_raw_files_and_is_not_called_synthetic(sample_r
     (tmp_path / "mine.toml").write_text('market = "market"\n')
     for raw_dir in (tmp_path / "market", sample_raw):
         market = load_market(raw_dir, tmp_path / "mine.toml")
-        assert not market.synthetic and "market/hubs.csv" in market.basis.provenance["inputs"]
+        assert not market.synthetic and "market/hubs.csv" in market.lineage.provenance["inputs"]
 
 
 def test_the_library_uses_the_cache_without_dagster():

@@ -11,6 +11,7 @@ from pipeline.brazil.context import basemap
 from pipeline.errors import InputError
 from pipeline.io.files import SHIPPED
 from pipeline.language import LANGUAGES, load_language, speaking
+from pipeline.messages import verbatim
 from pipeline.names import suggest
 from pipeline.publish.report.text import counted_periods, listed, number, period, scientific
 from pipeline.schemas.notes import DATA_AGE, Note
@@ -88,10 +89,10 @@ def test_no_english_word_or_decimal_point_escapes_translation(seed):
 
 def test_coded_notes_are_translated_and_the_others_are_said_to_be_english():
     notes = [
-        Note("meter", "warning", "It is {off}.", 0.2),
-        Note("market", "info", "Very old.", topic=DATA_AGE),
+        Note("meter", "warning", verbatim("It is {off}."), 0.2),
+        Note("market", "info", verbatim("Very old."), topic=DATA_AGE),
         Note("hubs", "warning", suggest("hubz", ["hubs"])),
-        Note("typed", "info", "Did you mean 'typed'?"),
+        Note("typed", "info", verbatim("Did you mean 'typed'?")),
     ]
     page = Page(page_of(pipeline.solve(two_hubs()), notes=notes, language="pt"))
     assert "(em inglês) It is {off}." in page.summary and "(em inglês) Very old." in page.summary
@@ -128,7 +129,7 @@ def test_a_report_keeps_its_language_until_another_is_asked_for(tmp_path):
 
 def test_the_shipped_market_has_a_whole_report_whose_summary_is_in_portuguese():
     market = pipeline.load_market(scenario="brazil")
-    page = Page(page_of(pipeline.solve(market), market.basis.tables, market.notes, language="pt"))
+    page = Page(page_of(pipeline.solve(market), market.lineage.tables, market.notes, language="pt"))
     assert {"Mapa", "Preços internacionais", "Premissas"} <= set(page.headings)
     assert "Brasil, com a movimentação até" in page.text and "em inglês)" not in page.text
     assert page.summary.startswith("Atualidade dos dados") and "preço observado" in page.text

@@ -11,6 +11,7 @@ import pipeline
 from assets.cli import main
 from pipeline.io.files import sha256
 from pipeline.market.generate import generate_market
+from pipeline.messages import verbatim
 from pipeline.publish.figures import price_png
 from pipeline.publish.report.charts import Series, chart, period_ticks, value_ticks
 from pipeline.publish.report.text import percent
@@ -31,7 +32,7 @@ def assert_well_drawn(text):
 
 
 def test_the_figures_are_those_worked_out_by_hand():
-    page = Page(page_of(pipeline.solve(two_hubs()), notes=[Note("meter", "warning", "It is off.")]))
+    page = Page(page_of(pipeline.solve(two_hubs()), notes=[Note("meter", "warning", verbatim("It is off."))]))
     assert ["B", "7.50", "6.00", "9.00", "2026-02"] in page.rows
     assert ["A-B (link)", "9.00", "10.00", "90%", "100%", "1 month", "3.00"] in page.rows
     assert ["domestic", "9.00", "8.00", "10.00", "75%"] in page.rows
@@ -98,7 +99,7 @@ def test_a_price_on_a_step_is_shown_with_its_range():
 
 def test_names_stay_text():
     result = pipeline.solve(hostile_market())
-    page = Page(page_of(result, notes=[Note("<i>", "warning", "<i>file</i>.csv")]))
+    page = Page(page_of(result, notes=[Note("<i>", "warning", verbatim("<i>file</i>.csv"))]))
     assert all(name in page.text for role, name in HOSTILE.items() if role != "kind")
     assert "</style>\\x1b[31m\\x01\\u202e" in page.text and "<b>bold</b>" in page.text
     assert "<i>file</i>.csv" in page.text and "img" not in {tag for tag, _ in page.elements}

@@ -8,6 +8,7 @@ import pipeline
 from assets.cli import main
 from pipeline.brazil.context import context_tables
 from pipeline.market.calendar import Calendar
+from pipeline.messages import verbatim
 from pipeline.publish.report.charts import InputSwing, Series, chart, tornado
 from pipeline.publish.report.document import Section, document
 from pipeline.publish.report.view import Timeline, same_price_groups
@@ -38,10 +39,10 @@ def test_the_summary_gives_the_answer_and_the_solver_comes_last():
 
 def test_the_age_of_the_data_opens_it_and_serious_warnings_are_ranked():
     notes = [
-        Note("a", "warning", "A trifle."),
-        Note("b", "warning", "Somewhat wrong.", 0.05),
-        Note("c", "warning", "Badly wrong.", 0.5),
-        Note("d", "info", "The data are old.", topic=DATA_AGE),
+        Note("a", "warning", verbatim("A trifle.")),
+        Note("b", "warning", verbatim("Somewhat wrong."), 0.05),
+        Note("c", "warning", verbatim("Badly wrong."), 0.5),
+        Note("d", "info", verbatim("The data are old."), topic=DATA_AGE),
     ]
     summary = Page(page_of(pipeline.solve(two_hubs()), notes=notes)).summary
     assert summary.startswith("Age of the data The data are old.")

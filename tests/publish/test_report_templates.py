@@ -12,6 +12,7 @@ import shapely
 import pipeline
 from pipeline.brazil.schemas.reproduce import SCHEMAS as PAPER_SCHEMAS
 from pipeline.language import speaking
+from pipeline.messages import verbatim
 from pipeline.publish.report import view
 from pipeline.publish.report.study import EVERY_TABLE, TWO_STAGE, render_template
 from pipeline.schemas.notes import Note, notes_frame
@@ -39,7 +40,7 @@ def test_a_template_gives_its_sections_and_gets_the_frame(tmp_path):
         "{% endcall %}"
         '{% call section("b", "Nothing") %} {{ picture("absent.png", "x") }} {% endcall %}'
     )
-    notes = notes_frame([Note("audit", "warning", "It is off.", 0.2)])
+    notes = notes_frame([Note("audit", "warning", verbatim("It is off."), 0.2)])
     audit = study(tmp_path, meters=pd.DataFrame({"meter": [HOSTILE["hub"]], "unshown": 1}), notes=notes)
     page = Page(render_template(template, audit, place=HOSTILE["far"]))
     assert page.headings == ["Meters", "Warnings"] and page.rows[:2] == [[HOSTILE["far"]], [HOSTILE["hub"]]]

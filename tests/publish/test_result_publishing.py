@@ -15,6 +15,7 @@ from assets.cli import main
 from pipeline import read_market, solve, verify, write_market
 from pipeline.errors import InputError, SolveError
 from pipeline.io.files import sha256
+from pipeline.messages import verbatim
 from pipeline.publish import stored, study
 from pipeline.publish.studies import result as result_kind
 from pipeline.publish.studies.result import ResultTables, publish_result, read_result
@@ -46,7 +47,7 @@ def price_of(folder):
 def test_a_result_reads_back_with_its_provenance(tmp_path):
     result = result_at(tmp_path / "market", 5)
     extra = pd.DataFrame({"name": ["a"], "value": ["1"], "unit": ["m"], "source": ["assumed"]})
-    notes = [Note("test", "warning", "Mind the gap.")]
+    notes = [Note("test", "warning", verbatim("Mind the gap."))]
     publish_result(result, tmp_path / "out", extras={"assumptions": extra}, notes=notes)
     found = read_result(tmp_path / "out")
     assert found.tables["prices"]["price_usd_mmbtu"].tolist() == pytest.approx([5, 6] * 3)

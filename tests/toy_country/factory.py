@@ -26,7 +26,7 @@ class Wind:
         return Burn(self.usual * rng.choice([0.5, 1.5]))
 
     def notes(self):
-        return [Note("ensemble", "info", say("norland_wind", "The wind is drawn."))]
+        return [Note("ensemble", "info", say("norland_wind"))]
 
 
 class Norland(MarketFactory):

@@ -65,17 +65,12 @@ class Plan:
     @property
     def scenario(self) -> str:
         """The scenario's name."""
-        return self.market.basis.scenario
+        return self.market.lineage.scenario
 
     def draw(self, number: int) -> Market:
         """Give one draw as a market."""
         market = self.uncertainty.draw(self.seed, number).market
-        which = say(
-            "one_draw",
-            "This market is draw {number} of an ensemble with seed {seed}.",
-            number=number,
-            seed=self.seed,
-        )
+        which = say("one_draw", number=number, seed=self.seed)
         return replace(market, notes=(*market.notes, Note(KIND, "info", which)))
 
     def solve(self, market: Market) -> Result:

@@ -39,15 +39,17 @@ def market_plan(
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     assumptions = assumptions or assumptions_of(market)
-    engine = Engine(settings or market.basis.solve_settings)
+    engine = Engine(settings or market.lineage.solve_settings)
     undrawn = engine.solve(market)
 
     thermal, notes = _thermal(market, assumptions)
     facilities, facility = _facilities(market)
-    has_cargoes_on_order = market.basis.is_estimated or isinstance(thermal, Weather)
+    has_cargoes_on_order = market.lineage.is_estimated or isinstance(thermal, Weather)
     prices = undrawn.outcome.perceived[:, len(market.inelastic) :]
     uncertainty = Uncertainty(
-        market=replace(market, basis=Lineage(market.basis.scenario)),  # workers need none of the estimates
+        market=replace(
+            market, lineage=Lineage(market.lineage.scenario)
+        ),  # workers need none of the estimates
         numbers={name: assumptions.number(name) for name in NUMBERS},
         thermal=thermal,
         cancelled_share=factory_of(market).cancelled_share(assumptions) if has_cargoes_on_order else 0.0,
@@ -62,8 +64,7 @@ def _thermal(market: Market, assumptions: Assumptions) -> tuple[Weather | Assume
     """Draw around the model that gave the market its thermal demand, or else assume a swing."""
     block_months = assumptions.number("thermal_block_months")
     if not block_months:
-        message = say("thermal_switched_off", "Thermal demand is not drawn, since thermal_block_months is 0.")
-        return None, [Note(KIND, "info", message)]
+        return None, [Note(KIND, "info", say("thermal_switched_off"))]
     if block_months % 1 or _YEAR % block_months:
         raise InputError(
             f"thermal_block_months is {block_months:g}. Give 1, 2, 3, 4, 6 or 12, or 0 to draw none."
@@ -73,7 +74,7 @@ def _thermal(market: Market, assumptions: Assumptions) -> tuple[Weather | Assume
         return _assumed_swing(market, assumptions)
     slope = _override_slope(market)[:, rows]
     intercept = market.inelastic["demand_mcmd"][:, rows] - slope * model.expected().demand
-    country = market.basis.definition.country if market.basis.definition else DEFAULT_COUNTRY
+    country = market.lineage.definition.country if market.lineage.definition else DEFAULT_COUNTRY
     return Weather(country, model, rows, int(block_months), intercept, slope), model.notes()
 
 
@@ -83,7 +84,7 @@ def _override_slope(market: Market) -> np.ndarray:
     It is 0 for a demand that is set, and 2 for one that is doubled. Every override is affine in the demand
     that it changes, so applying them to two levels gives the slope.
     """
-    lineage, demand = market.basis, market.inelastic["demand_mcmd"]
+    lineage, demand = market.lineage, market.inelastic["demand_mcmd"]
     changes = [*(lineage.definition.overrides if lineage.definition else ()), *lineage.changes]
     overrides = [one for one in changes if isinstance(one, Override) and one.table == "inelastic"]
     if not overrides:
@@ -105,11 +106,7 @@ def _assumed_swing(market: Market, assumptions: Assumptions) -> tuple[AssumedSwi
     may_go_short = np.isfinite(market.shortage[:, : len(inelastic)]).all(axis=0)
     rows = np.flatnonzero(is_thermal(market) & may_go_short)
     if not len(rows):
-        message = say(
-            "no_thermal_to_draw",
-            "Thermal demand is not drawn: no fixed demand has the kind `thermal` and a shortage price.",
-        )
-        return None, [Note(KIND, "warning", message, effect=0.05)]
+        return None, [Note(KIND, "warning", say("no_thermal_to_draw"), effect=0.05)]
 
     demand = inelastic["demand_mcmd"][:, rows]
     known = factory_of(market).maximum_burn()
@@ -122,12 +119,7 @@ def _assumed_swing(market: Market, assumptions: Assumptions) -> tuple[AssumedSwi
         assumptions.number("thermal_volatility"),
         assumptions.number("thermal_persistence"),
     )
-    message = say(
-        "thermal_swing_assumed",
-        "Thermal demand swings by an assumed factor, and not with years of inflow: that needs the "
-        "reservoirs' record and a thermal profile that follows them.",
-    )
-    return swing, [Note(KIND, "warning", message, effect=0.05)]
+    return swing, [Note(KIND, "warning", say("thermal_swing_assumed"), effect=0.05)]
 
 
 def _facilities(market: Market) -> tuple[tuple[str, ...], np.ndarray]:
@@ -143,15 +135,13 @@ def _left_alone(uncertainty: Uncertainty) -> Iterator[Note]:
     """Say what is drawn to no effect, or not drawn at all."""
     messages = []
     if not (uncertainty.followers["lng"] or uncertainty.is_other_lng.any()):
-        messages.append(
-            say("lng_not_followed", "The LNG price changes no cost: no source's kind or index is `lng`.")
-        )
+        messages.append(say("lng_not_followed"))
     if not uncertainty.followers["brent"]:
-        messages.append(say("brent_not_followed", "Brent changes no cost: no source's index is `brent`."))
+        messages.append(say("brent_not_followed"))
     if not uncertainty.facilities:
-        messages.append(say("no_outages", "No outage is drawn: no source has a capacity."))
+        messages.append(say("no_outages"))
     if "piecewise" in uncertainty.market.elastic.text["form"]:
-        messages.append(say("piecewise_not_drawn", "Piecewise demand curves are the same in every draw."))
+        messages.append(say("piecewise_not_drawn"))
     return (Note(KIND, "warning", message) for message in messages)
 
 
@@ -182,7 +172,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
 def read_plan(folder: Path, scenario: str) -> Plan:
     """Read what `write_plan` wrote, so that any draw can be made again from the folder alone."""
-    market = replace(read_market(folder / MARKET_FOLDER), basis=Lineage(scenario))
+    market = replace(read_market(folder / MARKET_FOLDER), lineage=Lineage(scenario))
     return records.read_record(folder / PLAN_FILE, partial(_restored_plan, market), "Run the ensemble again.")
 
 

@@ -121,9 +121,9 @@ def plan_with_record(
     if numbers:
         numbers = match_keys(numbers, NUMBERS, "ensemble(assumptions=...)")
         in_force = in_force.with_numbers(numbers, "assumed in Python")
-    plan = market_plan(market, seed, market.basis.solve_settings.overridden(solver, window, step), in_force)
+    plan = market_plan(market, seed, market.lineage.solve_settings.overridden(solver, window, step), in_force)
     listed = in_force.frame()
-    if not market.basis.is_estimated:  # only the draws' own numbers apply
+    if not market.lineage.is_estimated:  # only the draws' own numbers apply
         listed = listed[listed["name"].isin(NUMBERS)]
     provenance = {**provenance_of(market), "assumptions": dict(in_force.files)}
     return plan, provenance, listed
@@ -176,30 +176,15 @@ def summarise(
 def _warnings(tally: Tally) -> Iterable[Note]:
     """Count the draws whose own results carry each warning."""
     for topic, count in tally.warnings.most_common(MOST_FAILURES):
-        message = say(
-            "draws_with_warning",
-            "{draws:,} of {certified:,} certified draws have the warning '{topic}'. draws.parquet names "
-            "them, and `gasmarket solve --draw` gives the details.",
-            draws=count,
-            certified=tally.certified,
-            topic=topic,
-        )
+        message = say("draws_with_warning", draws=count, certified=tally.certified, topic=topic)
         yield Note(KIND, "warning", message, effect=0.1, topic=topic)
 
 
 def _failures(tally: Tally) -> Iterable[Note]:
     if not tally.failed:
         return []
-    heading = say(
-        "draws_failed",
-        "{failed:,} of {draws:,} draws failed. Quantiles and probabilities leave them out, and so are likely "
-        "to understate the risk. draws.parquet gives each one's cause.",
-        failed=tally.failed,
-        draws=tally.failed + tally.certified,
-    )
+    heading = say("draws_failed", failed=tally.failed, draws=tally.failed + tally.certified)
     if tally.failed > MOST_FAILURES:
-        heading = say(
-            "first_failures", "{heading} The first {most} follow.", heading=heading, most=MOST_FAILURES
-        )
+        heading = say("first_failures", heading=heading, most=MOST_FAILURES)
     causes = [Note(KIND, "warning", message, topic="failed draws") for message in tally.failures]
     return [Note(KIND, "warning", heading, effect=1.0), *causes]

@@ -50,9 +50,7 @@ class Tally:
             self.events[event] += int((anywhere > 0).any(axis=1).sum())
         messages = block.texts[~certified, TEXTS.index("message")]
         for number, message in zip(numbers[~certified], messages, strict=True):
-            self.failures.append(
-                say("draw_failed", "Draw {number} failed: {cause}", number=number, cause=message)
-            )
+            self.failures.append(say("draw_failed", number=number, cause=message))
         del self.failures[MOST_FAILURES:]
         for topics in block.texts[:, TEXTS.index("warnings")].tolist():
             self.warnings.update(filter(None, topics.split("|")))

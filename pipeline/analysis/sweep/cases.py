@@ -74,7 +74,7 @@ class CaseMaker:
 
     def rebuilt(self, upstream: Case) -> Market:
         """Build the market from its scenario under other assumptions, and repeat what Python changed."""
-        lineage, factory = self.market.basis, factory_of(self.market)
+        lineage, factory = self.market.lineage, factory_of(self.market)
         scenario = lineage.definition
         assert scenario  # `read_driver` refuses such a driver for any other market
         for driver, value in upstream:
@@ -101,8 +101,8 @@ def prepare_cases(market: Market, cases: Sequence[Case], settings: SolveSettings
     upstreams = {repr(upstream): upstream for upstream in map(_upstream, cases) if upstream}
     will_estimate = any(driver.needs_estimation for case in cases for driver, _ in case)
     factory = factory_of(market).for_workers(will_estimate) if upstreams else None
-    lineage = replace(market.basis, tables={}, provenance={}, factory=factory)
-    maker = CaseMaker(replace(market, basis=lineage), settings)
+    lineage = replace(market.lineage, tables={}, provenance={}, factory=factory)
+    maker = CaseMaker(replace(market, lineage=lineage), settings)
     if lineage.is_estimated:
         return maker
     # A cluster's workers cannot read a market folder.
@@ -185,7 +185,7 @@ def describe_cases(
 def case_notes(kind: str, labels: Sequence[Message | str], answers: Sequence[CaseResult]) -> list[Note]:
     """Say which cases failed, and what the others warned of. `labels` describes each case."""
     failures = [
-        say("case_failed", "{case} has no certified result: {cause}", case=label, cause=answer.message)
+        say("case_failed", case=label, cause=answer.message)
         for label, answer in zip(labels, answers, strict=True)
         if answer.figures is None
     ]

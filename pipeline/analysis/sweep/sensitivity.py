@@ -133,7 +133,7 @@ class _Range:
         return [((self.driver, self.low),), ((self.driver, self.high),)]
 
     def case_label(self, value: Value) -> Message:
-        return say("input_at", "{input} at {value}", input=self.driver.label, value=self.worded(value))
+        return say("input_at", input=self.driver.label, value=self.worded(value))
 
     def worded(self, value: Value) -> str:
         if self.driver.operation == "scale":
@@ -211,7 +211,7 @@ def sensitivity(
     if not ranges:
         raise InputError("There is no input to move. Name one, such as links.*.tariff_usd_mmbtu.")
     cases: list[Case] = [(), *(case for one in ranges for case in one.cases())]
-    settings = market.basis.solve_settings.overridden(solver, window, step)
+    settings = market.lineage.solve_settings.overridden(solver, window, step)
     maker = prepare_cases(market, cases, settings)
     for one in ranges if inputs is not None else ():
         if one.driver.kind == "override":
@@ -222,12 +222,8 @@ def sensitivity(
     table = _ranked(market, assumptions, ranges, base, prices, answers[1:])
     labels = [one.case_label(end) for one in ranges for end in (one.low, one.high)]
     notes = case_notes(KIND, labels, answers[1:])
-    if inputs is None and market.basis.is_estimated and not estimation:
-        message = say(
-            "estimates_not_moved",
-            "The assumptions behind the estimates were not moved. Ask for them with --estimation.",
-        )
-        notes.append(Note(KIND, "info", message))
+    if inputs is None and market.lineage.is_estimated and not estimation:
+        notes.append(Note(KIND, "info", say("estimates_not_moved")))
     first = int(market.calendar.positions(dates[:1])[0])
     provenance = describe_cases(KIND, market, settings, answers)
     provenance |= {"hub": hub, "span": market.calendar.span(first, len(dates)), "change": float(change)}
@@ -308,7 +304,7 @@ def _ranked(
         origin = origin_of(one.driver, market, assumptions)
         rows.append(
             {
-                "scenario": market.basis.scenario,
+                "scenario": market.lineage.scenario,
                 "input": one.driver.key,
                 "label": str(one.driver.label),
                 "origin": origin,

@@ -164,11 +164,11 @@ def sweep(
     where = Workers(workers, scheduler)
     inputs, values = _read_request(market, {"set": set, "scale": scale, "shift": shift})
     cases: list[Case] = [tuple(zip(inputs, chosen, strict=True)) for chosen in product(*values)]
-    settings = market.basis.solve_settings.overridden(solver, window, step)
+    settings = market.lineage.solve_settings.overridden(solver, window, step)
     answers = solve_cases(prepare_cases(market, cases, settings), cases, where)
 
     schema = _schema(inputs, values)
-    table = pd.concat(_rows(market.basis.scenario, cases, answers), ignore_index=True)
+    table = pd.concat(_rows(market.lineage.scenario, cases, answers), ignore_index=True)
     table = table.reindex(columns=schema.names).astype({"period": "datetime64[s]", "message": "str"})
     for column in schema.columns[2 : 2 + len(inputs)]:
         table[column.name] = table[column.name].astype("float64" if column.kind == "number" else "str")
@@ -229,12 +229,7 @@ def _idle_inputs(
             others = tuple(value for other, (_, value) in enumerate(case) if other != place)
             groups.setdefault(others, []).append(answer)
         if len(groups) < len(cases) and all(_agree(group) for group in groups.values()):
-            message = say(
-                "idle_input",
-                "{input} changes no price and no flow, over the values that were swept.",
-                input=driver.heading,
-            )
-            yield Note(KIND, "warning", message, effect=0.1)
+            yield Note(KIND, "warning", say("idle_input", input=driver.heading), effect=0.1)
 
 
 def _agree(answers: Sequence[CaseResult]) -> bool:

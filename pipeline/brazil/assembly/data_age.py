@@ -4,17 +4,17 @@ import pandas as pd
 
 from pipeline.brazil.estimate.prices import last_month
 from pipeline.brazil.stage import Tables
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import DATA_AGE, Note
 
-_IMPORTS = (say("anp_imports", "ANP's imports"), say("carried_imports", "imports"))
+_IMPORTS = (say("anp_imports"), say("carried_imports"))
 # For the kinds of `market_history` that outlast the flows: their source, and what it carries.
 _NATIONAL = {
-    "domestic": (say("anp_available_gas", "ANP's available gas"), say("carried_supply", "domestic supply")),
+    "domestic": (say("anp_available_gas"), say("carried_supply")),
     "lng": _IMPORTS,
     "import": _IMPORTS,
-    "ldc": (say("anp_sales", "ANP's sales"), say("carried_demand", "distributors' demand")),
-    "price": (say("anp_prices", "ANP's prices"), say("carried_prices", "prices")),
+    "ldc": (say("anp_sales"), say("carried_demand")),
+    "price": (say("anp_prices"), say("carried_prices")),
 }
 
 
@@ -26,19 +26,18 @@ def data_age(tables: Tables, start: pd.Timestamp, world_prices: str) -> list[Not
     ends = used.groupby("kind")["month"].max()
     carried = dict(words for kind, words in _NATIONAL.items() if ends.get(kind, flows_end) > flows_end)
 
-    sources = {say("anp_flows", "ANP's flows"): flows_end}
+    sources = {say("anp_flows"): flows_end}
     for kind, (source, _) in _NATIONAL.items():
         if source in carried or kind == "price":
             sources[source] = ends.get(kind, sources.get(source))
     indices = tables["price_indices"]
     followed = indices[~indices["later"]] if world_prices == "held" else indices
-    sources[say("world_price_series", "world prices")] = followed["month"].max()
+    sources[say("world_price_series")] = followed["month"].max()
     reservoirs = tables["hydrology"]["month"]
-    sources[say("ons_reservoirs", "ONS's reservoirs")] = reservoirs[reservoirs < start].max()
+    sources[say("ons_reservoirs")] = reservoirs[reservoirs < start].max()
 
     ages = say(
         "data_ends",
-        "The market starts in {start}. The data used end in: {ends}.",
         start=start,
         ends=[_aged(source, end, start) for source, end in sources.items() if pd.notna(end)],
     )
@@ -50,28 +49,11 @@ def _after_the_flows(
     history: pd.DataFrame, flows_end: pd.Timestamp, start: pd.Timestamp, carried: list[Message]
 ) -> Message | None:
     if carried:
-        return say(
-            "flows_carried_forward",
-            "Pipeline flows end in {end}. National series carry these forward from there: {carried}. "
-            "Their split among facilities and hubs is an estimate.",
-            end=flows_end,
-            carried=carried,
-        )
+        return say("flows_carried_forward", end=flows_end, carried=carried)
     if _months_between(flows_end, start) > 1:
-        return say(
-            "flows_not_carried",
-            "Pipeline flows end in {end}, and no national series runs later, so supply and demand stay at "
-            "their levels of then.",
-            end=flows_end,
-        )
+        return say("flows_not_carried", end=flows_end)
     if (latest := history.loc[history["basis"] == "carried", "month"].max()) > start:
-        return say(
-            "later_series_unused",
-            "Pipeline flows end in {end}, while national series run to {latest}. The scenario `outlook` "
-            "carries the market forward by them, to this month.",
-            end=flows_end,
-            latest=latest,
-        )
+        return say("later_series_unused", end=flows_end, latest=latest)
     return None
 
 
@@ -81,12 +63,5 @@ def _months_between(earlier: pd.Timestamp, later: pd.Timestamp) -> int:
 
 def _aged(source: Message, end: pd.Timestamp, start: pd.Timestamp) -> Message:
     if (age := _months_between(end, start)) <= 0:
-        return say("source_ends", "{source} {end}", source=source, end=end)
-    return say_count(
-        "source_ended",
-        "{source} {end} ({count:,} month old)",
-        "{source} {end} ({count:,} months old)",
-        age,
-        source=source,
-        end=end,
-    )
+        return say("source_ends", source=source, end=end)
+    return say("source_ended", count=age, source=source, end=end)

@@ -39,11 +39,7 @@ def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:
         market = make_market(*from_estimates(inputs, assumptions, scenario)[:2])
         outcome = solve(market).outcome
     except GasmarketError as error:
-        message = say(
-            "base_year_unsolved",
-            "The base year has no equilibrium, so the calibration's fit is unknown. {cause}",
-            cause=error,
-        )
+        message = say("base_year_unsolved", cause=error)
         return shaped(pd.DataFrame(), CALIBRATION), [Note(CALIBRATION.name, "warning", message, 0.1)]
 
     history = wide(tables["market_history"].query("basis != 'filled'")).reindex(metered)
@@ -55,22 +51,16 @@ def calibration(tables: Tables, assumptions: Assumptions) -> StageOutput:
     }
     fit = shaped(fit_table(observed, _as_metered(market, outcome)), CALIBRATION)
     errors = [_mean_error(row.kind, row.mean_error) for row in fit_errors(fit).itertuples()]
-    message = say(
-        "base_year_fit",
-        "Calibrated to each month from {first} to {last}, the market misses it on average by: {errors}.",
-        first=metered[0],
-        last=metered[-1],
-        errors=errors,
-    )
+    message = say("base_year_fit", first=metered[0], last=metered[-1], errors=errors)
     return fit, [Note(CALIBRATION.name, "info", message)]
 
 
 def _mean_error(kind: str, error: float) -> Message:
     return {
-        "price": say("price_missed_by", "price {error:.2f} US$/MMBtu", error=error),
-        "supply": say("supply_missed_by", "supply {error:.2f} million m³/day", error=error),
-        "flow": say("flow_missed_by", "flow {error:.2f} million m³/day", error=error),
-        "demand": say("demand_missed_by", "demand {error:.2f} million m³/day", error=error),
+        "price": say("price_missed_by", error=error),
+        "supply": say("supply_missed_by", error=error),
+        "flow": say("flow_missed_by", error=error),
+        "demand": say("demand_missed_by", error=error),
     }[kind]
 
 

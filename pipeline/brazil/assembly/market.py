@@ -143,12 +143,5 @@ def _currency_settings(
     latest = earlier.iloc[-1] if len(earlier) else rates.iloc[0]
     rate = float(latest["brl_per_usd"])
     tax_share = assumptions.number("sales_tax_share")
-    message = say(
-        "exchange_rate_used",
-        "Prices in R$ use {rate:.2f} R$ to the US$, the rate of {month}, in every period. "
-        "Taxed prices assume that {tax_share:.2%} of the price is tax.",
-        rate=rate,
-        month=latest["month"],
-        tax_share=tax_share,
-    )
+    message = say("exchange_rate_used", rate=rate, month=latest["month"], tax_share=tax_share)
     return {"brl_per_usd": rate, "sales_tax_share": tax_share}, Note("market", "info", message)

@@ -36,30 +36,16 @@ def world_prices(prices: pd.DataFrame, months: pd.DatetimeIndex, choice: str) ->
 
 def _held_level(index: str, level: float, month: pd.Timestamp | None) -> Message:
     if month is None:
-        return say("index_level", "{index} {level:.2f}", index=index, level=level)
-    return say("index_level_in", "{index} {level:.2f} ({month})", index=index, level=level, month=month)
+        return say("index_level", index=index, level=level)
+    return say("index_level_in", index=index, level=level, month=month)
 
 
 def _rule(choice: str, levels: list[Message]) -> Message:
     if choice == "latest":
-        return say(
-            "world_prices_latest",
-            "World prices are held at their last published values: {levels:and}.",
-            levels=levels,
-        )
+        return say("world_prices_latest", levels=levels)
     if choice == "observed":
-        return say(
-            "world_prices_observed",
-            "World prices are as published until their files end, then held at their last values: "
-            "{levels:and}.",
-            levels=levels,
-        )
-    return say(
-        "world_prices_held",
-        "World prices are as published until the flow data end, then held at the base year's mean: "
-        "{levels:and}.",
-        levels=levels,
-    )
+        return say("world_prices_observed", levels=levels)
+    return say("world_prices_held", levels=levels)
 
 
 def scenario_brent(indices: pd.DataFrame, months: pd.DatetimeIndex, assumptions: Assumptions) -> pd.Series:

@@ -102,11 +102,7 @@ def _domestic_supply(
     parts = [part[part.index.isin(months)] for part in parts if not part.empty]
     if parts:
         return parts, []
-    message = say(
-        "no_later_production",
-        "Without ANP's production by state after the cut, domestic supply is predicted from its past.",
-    )
-    return [], [Note("backtest", "info", message)]
+    return [], [Note("backtest", "info", say("no_later_production"))]
 
 
 def _offtake(flows: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:

@@ -36,11 +36,7 @@ def hydrology(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Sum the subsystems, and take each month's last level and mean inflow."""
     absent = [name for name in ("stored_energy", "inflows") if name not in tables]
     if absent:
-        message = say(
-            "one_ons_series",
-            "The folder has only one of ONS's two series, so neither is used. Add `{table}`.",
-            table=absent[0],
-        )
+        message = say("one_ons_series", table=absent[0])
         notes = [Note(HYDROLOGY.name, "warning", message, effect=0.1)] if len(absent) == 1 else []
         return shaped(pd.DataFrame(), HYDROLOGY), notes
 
@@ -64,13 +60,7 @@ def hydrology(tables: Tables, assumptions: Assumptions) -> StageOutput:
     notes = []
     gaps = monthly.index[:-1][~is_whole[:-1]]  # the last month is usually still being published
     if len(gaps):
-        message = say(
-            "hydrology_months_left_out",
-            "ONS's files give a plausible level and inflow for every subsystem on fewer than {days:g} "
-            "days of {months}. Those months are left out.",
-            days=least_days,
-            months=some(gaps),
-        )
+        message = say("hydrology_months_left_out", days=least_days, months=some(gaps))
         notes.append(Note(HYDROLOGY.name, "warning", message, effect=0.01))
     monthly = monthly[is_whole]
     if (balance := tables.get("national_balance")) is not None:
@@ -104,11 +94,7 @@ def _fit_reservoirs(record: pd.DataFrame, assumptions: Assumptions) -> Reservoir
     usable = before.notna() & record["stored_share"].notna()
     least = assumptions.number("water_balance_least_months")
     if usable.sum() < least or month[usable].nunique() < YEAR:
-        reason = say(
-            "short_reservoir_record",
-            "ONS's files hold fewer than {months:g} months before the horizon",
-            months=least + 1,
-        )
+        reason = say("short_reservoir_record", months=least + 1)
         raise TooLittleData(reason)
 
     log_inflow = np.log(record["inflow_mw"])
@@ -170,7 +156,7 @@ def fit_outlook(
     """
     by_month = tables.get("hydrology")
     if by_month is None or by_month.empty:
-        raise TooLittleData(say("no_ons_files", "ONS's stored energy and inflow are not in the raw folder"))
+        raise TooLittleData(say("no_ons_files"))
     published = by_month.set_index("month").asfreq("MS")
     record = published[published.index < months[0]]
     record = record.loc[: record["stored_share"].last_valid_index()]
@@ -180,7 +166,7 @@ def fit_outlook(
     metered = tables["thermal_history"].pivot(index="month", columns="plant", values="demand_mcmd")
     metered = metered.loc[metered.index < months[0], maximum.index].dropna(how="all").fillna(0.0)
     if metered.empty or not maximum.sum() > 0:
-        raise TooLittleData(say("no_plant_metered", "no power plant was metered before the horizon"))
+        raise TooLittleData(say("no_plant_metered"))
     burn = _grid_burn(metered.sum(axis=1), record["national_thermal_mcmd"].dropna(), assumptions)
     dispatch, fitted_months = _fit_dispatch(burn, record, assumptions)
 
@@ -232,7 +218,7 @@ def _fit_dispatch(
     from scipy.optimize import lsq_linear  # slow to import, and a repeated run fits nothing
 
     if not burn.max() > 0:
-        raise TooLittleData(say("plants_burnt_nothing", "the power plants burnt nothing before the horizon"))
+        raise TooLittleData(say("plants_burnt_nothing"))
     ceiling = float(burn.max() * assumptions.number("dispatch_ceiling"))
     rows = pd.DataFrame(
         {
@@ -243,20 +229,12 @@ def _fit_dispatch(
         }
     ).dropna()
     if len(rows) < (least := assumptions.number("dispatch_least_months")):
-        reason = say(
-            "short_dispatch_record",
-            "fewer than {months:g} months have both thermal demand and ONS's data",
-            months=least,
-        )
+        reason = say("short_dispatch_record", months=least)
         raise TooLittleData(reason)
     terms = rows[["constant", "stored", "log_inflow"]].to_numpy()
     coefficients = lsq_linear(terms, rows["logit"], (-np.inf, [np.inf, 0, 0]), method="bvls").x
     if not coefficients[1:].any():
-        raise TooLittleData(
-            say(
-                "dispatch_ignores_reservoirs", "thermal demand on record does not fall as the reservoirs fill"
-            )
-        )
+        raise TooLittleData(say("dispatch_ignores_reservoirs"))
     residual = (rows["logit"] - terms @ coefficients).asfreq("MS")
     persistence = _persistence_of(residual, assumptions)
     shocks = (residual - persistence * residual.shift()).dropna()
@@ -295,33 +273,18 @@ def with_inflows(
     for year, choice in choices.items():
         chosen = months[months.year == year]
         if chosen.empty:
-            subject = say("inflows_of_year", "`inflows` for {year}", year=year)
-            reason = say(
-                "year_outside_horizon",
-                "the horizon runs from {months}. Choose a year within it, or change `start` or `horizon`",
-                months=span(months),
-            )
+            subject = say("inflows_of_year", year=year)
+            reason = say("year_outside_horizon", months=span(months))
             message = changes_nothing(subject, reason)
             notes.append(Note(THERMAL_DEMAND, "warning", message, effect=0.1))
         elif choice == "observed" and published is not None:
             known.loc[chosen] = published[known.columns].reindex(chosen)
-            message = say(
-                "inflows_as_published",
-                "Storage and inflow are as ONS published them, where it has: up to {month}.",
-                month=published.index[-1],
-            )
-            notes.append(Note(THERMAL_DEMAND, "info", message))
+            notes.append(Note(THERMAL_DEMAND, "info", say("inflows_as_published", month=published.index[-1])))
         elif choice != "normal":
             source = _year_of(choice, on_record, recent)
             known.loc[chosen, "inflow_mw"] = on_record.loc[source, chosen.month].to_numpy()
             share = on_record.loc[source].mean() / recent.to_numpy().mean()
-            message = say(
-                "inflows_borrowed",
-                "{year} has the inflows of {source}, which were {share:.0%} of the recent mean.",
-                year=year,
-                source=source,
-                share=share,
-            )
+            message = say("inflows_borrowed", year=year, source=source, share=share)
             notes.append(Note(THERMAL_DEMAND, "info", message))
     fixed = replace(outlook, inflow_mw=known["inflow_mw"].to_numpy(), stored=known["stored_share"].to_numpy())
     return fixed, list(dict.fromkeys(notes))
@@ -346,21 +309,13 @@ def _describe(record: pd.DataFrame, fitted: pd.DatetimeIndex, months: pd.Datetim
     latest = record.index[-1]
     message = say(
         "dispatch_follows_reservoirs",
-        "Thermal demand follows the reservoirs, which were {share:.0%} full in {month}. "
-        "Its response to them is fitted to {fitted}.",
         share=record["stored_share"].iloc[-1],
         month=latest,
         fitted=span(fitted),
     )
     notes = [Note(THERMAL_DEMAND, "info", message)]
     if latest < months[0] - pd.DateOffset(months=_STALE_MONTHS):
-        message = say(
-            "reservoir_record_ends_early",
-            "ONS's files end in {last} and the horizon starts in {first}, so the level is "
-            "carried over the gap with inflows that return to normal. Add later files if there are any.",
-            last=latest,
-            first=months[0],
-        )
+        message = say("reservoir_record_ends_early", last=latest, first=months[0])
         notes.append(Note(THERMAL_DEMAND, "warning", message, effect=0.05))
     return notes
 

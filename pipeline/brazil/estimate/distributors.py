@@ -46,20 +46,11 @@ def ldc_prices(
     notes = []
     for region in distributors.loc[~regions.isin(regional.columns), "region"].unique():
         hint = suggest(region, sales["region"])
-        message = say(
-            "no_regional_price",
-            "ANP has no price for '{region}', so the nation's is used. {hint}",
-            region=region,
-            hint=hint,
-        )
+        message = say("no_regional_price", region=region, hint=hint)
         notes.append(Note(LDC_HISTORY.name, "warning", message, _REGIONAL_SPREAD))
     if nation.index[-1] < (end := last_month(tables)):
         used = span(base_year(nation.index))
-        message = say(
-            "sale_prices_end_early",
-            "Sale prices or exchange rates end before the flows, so {months} stands in. Update them.",
-            months=used,
-        )
+        message = say("sale_prices_end_early", months=used)
         notes.append(Note(LDC_HISTORY.name, "warning", message, staleness(nation.index[-1], end)))
     return pd.DataFrame(prices, nation.index, list(distributors["ldc"])), notes
 
@@ -108,28 +99,14 @@ def _history(gate: pd.Series, reported: pd.Series) -> pd.DataFrame:
 
 def _coverage(table: pd.DataFrame, reported: pd.DataFrame, base: pd.DatetimeIndex) -> list[Note]:
     if reported.empty:
-        message = say("no_mme_demand", "Without MME's table, each LDC's history is that of its city gates.")
-        return [Note(LDC_HISTORY.name, "info", message)]
+        return [Note(LDC_HISTORY.name, "info", say("no_mme_demand"))]
     notes = []
     if unlisted := list(table.loc[table["reported_mcmd"].isna(), "ldc"].unique()):
-        message = say(
-            "ldcs_not_in_mme",
-            "MME's table has nothing in the base year for {ldcs}: city gates are used.",
-            ldcs=unlisted,
-        )
-        notes.append(Note(LDC_HISTORY.name, "info", message))
+        notes.append(Note(LDC_HISTORY.name, "info", say("ldcs_not_in_mme", ldcs=unlisted)))
     means = reported.reindex(base).mean().drop(table["ldc"].map(normalize_name).unique(), errors="ignore")
-    outside = [
-        say("ldc_and_demand", "{ldc} ({demand:.2f})", ldc=ldc, demand=mean)
-        for ldc, mean in means[means > 0].items()
-    ]
+    outside = [say("ldc_and_demand", ldc=ldc, demand=mean) for ldc, mean in means[means > 0].items()]
     if outside:
-        message = say(
-            "ldcs_off_the_grid",
-            "MME's LDCs with no city gate on the grid, in million m³/day: {ldcs}.",
-            ldcs=outside,
-        )
-        notes.append(Note(LDC_HISTORY.name, "info", message))
+        notes.append(Note(LDC_HISTORY.name, "info", say("ldcs_off_the_grid", ldcs=outside)))
     return notes
 
 
@@ -186,19 +163,11 @@ def blended_elasticity(raw: float, error: float, assumptions: Assumptions) -> fl
 def why_elasticity(raw: float, error: float, prior_error: float) -> Message:
     """Say how `blended_elasticity` chooses, given the regression's estimate and the two errors."""
     if np.isnan(raw):
-        return say(
-            "elasticity_no_regression",
-            "The prior alone: too few months, or too little price movement, for the regression.",
-        )
+        return say("elasticity_no_regression")
     if raw >= 0:
-        return say("elasticity_wrong_sign", "The prior alone: the regression has the wrong sign.")
+        return say("elasticity_wrong_sign")
     weight = _regression_weight(error, prior_error)
-    return say(
-        "elasticity_blended",
-        "The regression ({regression:.0%}) and the prior ({prior:.0%}), each weighted by its precision.",
-        regression=weight,
-        prior=1 - weight,
-    )
+    return say("elasticity_blended", regression=weight, prior=1 - weight)
 
 
 def _regression_weight(error: float, prior_error: float) -> float:
@@ -235,8 +204,6 @@ def ldc_curves(tables: Tables, assumptions: Assumptions) -> StageOutput:
     raws = table["raw_elasticity"]
     message = say(
         "elasticity_summary",
-        "Of {ldcs} LDCs, {blended} blend a regression with the prior elasticity. The prior stands alone for "
-        "{wrong_sign} whose regression has the wrong sign and {without} with no regression.",
         ldcs=len(table),
         blended=(raws < 0).sum(),
         wrong_sign=(raws >= 0).sum(),

@@ -69,13 +69,7 @@ def price_indices(tables: Tables, _: Assumptions) -> StageOutput:
                 f"The world prices have no {column} up to {end:%Y-%m}. Add the World Bank's full file."
             )
         if used[-1] < end:
-            message = say(
-                "world_price_ends_early",
-                "{column} ends before the flows do, in {end}, so {months} stands in. Update it.",
-                column=column,
-                end=end,
-                months=span(used),
-            )
+            message = say("world_price_ends_early", column=column, end=end, months=span(used))
             notes.append(Note(SCHEMA.name, "warning", message, staleness(used[-1], end)))
         parts.append(series.rename("value").reset_index().assign(index=index, later=series.index > end))
     return shaped(pd.concat(parts), SCHEMA), notes

@@ -122,9 +122,9 @@ def _imports(table: pd.DataFrame, tables: Tables, _: Assumptions) -> Rows:
 
 
 _REFERENCES: dict[str, tuple[Message, Callable[[pd.DataFrame, Tables, Assumptions], Rows]]] = {
-    "national_balance": (say("reference_mme_balance", "MME's national balance"), _national),
-    "energy_balance": (say("reference_epe_balance", "EPE's energy balance"), _energy),
-    "gas_imports": (say("reference_anp_import_totals", "ANP's imports"), _imports),
+    "national_balance": (say("reference_mme_balance"), _national),
+    "energy_balance": (say("reference_epe_balance"), _energy),
+    "gas_imports": (say("reference_anp_import_totals"), _imports),
 }
 
 
@@ -133,30 +133,13 @@ def reconcile(tables: Tables, assumptions: Assumptions) -> StageOutput:
     rows, remarks = [], []
     for name, (title, compare) in _REFERENCES.items():
         if name not in tables:
-            remarks.append(
-                say(
-                    "no_national_reference",
-                    "Without {reference}, the market is not compared with it.",
-                    reference=title,
-                )
-            )
+            remarks.append(say("no_national_reference", reference=title))
         elif found := list(compare(tables[name], tables, assumptions)):
             rows += [{"reference": name, "ceiling": False} | row for row in found]
         else:
-            remarks.append(
-                say(
-                    "too_few_shared_months",
-                    "{reference} and the flows share too few months to be compared.",
-                    reference=title,
-                )
-            )
+            remarks.append(say("too_few_shared_months", reference=title))
     if production(tables) is None:
-        remarks.append(
-            say(
-                "no_state_production",
-                "Without ANP's production by state, gas from states with no pipeline is not allowed for.",
-            )
-        )
+        remarks.append(say("no_state_production"))
     table = shaped(pd.DataFrame(rows), SCHEMA)
     ours = table["grid"] + table["off_grid"]
     table["difference"] = ours - table["published"]
@@ -173,13 +156,11 @@ def _differences(table: pd.DataFrame, assumptions: Assumptions) -> list[Message]
     return [
         say(
             "apart_from_national_total",
-            "{reference}, {item}, {months}: {published:.2f} {unit} published, against {here:.2f} here "
-            "({share:+.0%}).",
             reference=_REFERENCES[row.reference][0],
             item=row.item,
             months=row.months,
             published=row.published,
-            unit=_PRICE if row.item == "cost" else say("reconciled_volume_unit", "million m³/day"),
+            unit=_PRICE if row.item == "cost" else say("reconciled_volume_unit"),
             here=row.published + row.difference,
             share=row.share,
         )

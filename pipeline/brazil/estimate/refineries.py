@@ -89,7 +89,7 @@ def _places(
 def refineries(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Draw the synthetic refineries at the assumed count and seed."""
     table = synthesise(tables["network_points"], assumptions)
-    absent = say("no_refineries", "No refinery point has any flow, so the market has no refineries.")
+    absent = say("no_refineries")
     return table, [Note(SCHEMA.name, "warning", absent)] if table.empty else []
 
 

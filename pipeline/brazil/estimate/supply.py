@@ -22,21 +22,10 @@ _OTHER_BASINS = "demais bacias"  # ANP's group for every basin that it does not 
 SCHEMA = BY_NAME["supply_sources"]
 _VOLUMES = ("base_mcmd", "last_mcmd", "capacity_mcmd")  # a field has its share of these
 _WITHOUT = {
-    "field_production": say(
-        "no_wells", "Without ANP's wells, each entry is one source with an assumed owner."
-    ),
-    "processing_capacity": say(
-        "no_processing_capacity",
-        "Without ANP's processing capacity, only the entry limits what a plant delivers.",
-    ),
-    "reference_prices": say(
-        "no_reference_prices",
-        "Without ANP's reference prices, wellhead costs come from basin prices or are assumed.",
-    ),
-    "basin_prices": say(
-        "no_basin_prices",
-        "Without ANP's basin prices, wellhead costs come from reference prices or are assumed.",
-    ),
+    "field_production": say("no_wells"),
+    "processing_capacity": say("no_processing_capacity"),
+    "reference_prices": say("no_reference_prices"),
+    "basin_prices": say("no_basin_prices"),
 }
 
 
@@ -171,13 +160,7 @@ def supply_sources(tables: Tables, assumptions: Assumptions) -> StageOutput:
             idle.append(label)
             continue
         if name not in listed:
-            message = say(
-                "unlisted_facility",
-                "'{facility}' is not in assumptions/facilities.csv. "
-                "It is taken as {kind}, sized by its flows.",
-                facility=name,
-                kind=kind,
-            )
+            message = say("unlisted_facility", facility=name, kind=kind)
             notes.append(Note(SCHEMA.name, "warning", message, output.mean() / flows.sum(axis=1).mean()))
         facility = listed.get(name, unlisted) | {"facility": label, "hub": hub, "kind": kind}
         whole = facility | _size(facility, output, tables, upstream, assumptions)
@@ -316,18 +299,10 @@ def _unmetered(facility: Row, upstream: Upstream, assumptions: Assumptions) -> R
 def _remarks(idle: list[str], tables: Tables) -> list[Note]:
     remarks = [remark for table, remark in _WITHOUT.items() if table not in tables]
     if idle:
-        remarks.append(
-            say("idle_entries", "Entries with no gas in the base year supply none: {entries}.", entries=idle)
-        )
+        remarks.append(say("idle_entries", entries=idle))
     if len(fields := tables.get("field_production", ())):
         month = _nearest(fields, "month", last_month(tables))["month"].max()
-        remarks.append(
-            say(
-                "split_among_fields",
-                "Entries are split among fields as ANP's wells produced in {month}.",
-                month=month,
-            )
-        )
+        remarks.append(say("split_among_fields", month=month))
     return [Note(SCHEMA.name, "info", remark) for remark in remarks]
 
 

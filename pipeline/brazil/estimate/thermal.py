@@ -44,12 +44,7 @@ def thermal_plants(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
     remarks = []
     if (units := tables.get("generating_units")) is None:
-        remarks.append(
-            say(
-                "no_generating_units",
-                "Without ONS's units, a plant's maximum burn is that of its peak month.",
-            )
-        )
+        remarks.append(say("no_generating_units"))
     else:
         end = tables["agent_flows"]["month"].max() + pd.offsets.MonthEnd()
         in_service = units[~(units["start"] > end) & ~(units["end"] <= end)]
@@ -59,17 +54,9 @@ def thermal_plants(tables: Tables, assumptions: Assumptions) -> StageOutput:
         }
         plants = plants.join(pd.DataFrame.from_dict(matches, orient="index"))
         if unmatched := [plant for plant, match in matches.items() if not match]:
-            remarks.append(
-                say(
-                    "plants_without_units",
-                    "ONS has no unit in service for {plants}: the peak month is the maximum burn.",
-                    plants=unmatched,
-                )
-            )
+            remarks.append(say("plants_without_units", plants=unmatched))
     if "plant_positions" not in tables:
-        remarks.append(
-            say("no_plant_positions", "Without EPE's plant positions, a plant stands at its town.")
-        )
+        remarks.append(say("no_plant_positions"))
     plants["max_mcmd"] = np.fmax(plants["peak_mcmd"], plants.get("max_mcmd", np.nan))
     return shaped(plants.reset_index(), PLANTS), [Note(PLANTS.name, "info", remark) for remark in remarks]
 
@@ -156,17 +143,11 @@ def rainfall_outlook(
         return fit_outlook(tables, assumptions, months, inflows)
     except TooLittleData as error:
         reason = error.reason
-        remedy = say("download_ons_files", "`gasmarket download` fetches ONS's files.")
+        remedy = say("download_ons_files")
         if needs_rainfall:
             other_way = 'Without them, use `thermal_profile = "drought"`.'
             raise InputError(f"`inflows` cannot be used, since {reason}. {remedy} {other_way}") from None
-        message = say(
-            "dispatch_ignores_rainfall",
-            "Thermal demand does not follow rainfall, since {reason}. It repeats the base year's level, in "
-            "the seasonal shape of the flow data. {remedy}",
-            reason=reason,
-            remedy=remedy,
-        )
+        message = say("dispatch_ignores_rainfall", reason=reason, remedy=remedy)
         return None, [Note(THERMAL_DEMAND, "warning", message, effect=0.15)]
 
 

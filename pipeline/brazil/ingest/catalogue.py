@@ -170,28 +170,23 @@ def _raw_files(path: Path, root: Path, datasets: dict[str, bool]) -> Iterator[Ra
 def _note_unknown(path: Path, label: str, log: Log) -> None:
     effect = _FAILED_DOWNLOAD_EFFECT if path.suffix.lower() in _DATA_SUFFIXES else 0
     if not path.is_file() or not path.stat().st_size:
-        reason = say("file_is_empty", "it is empty, as a failed download leaves it")
+        reason = say("file_is_empty")
     elif is_web_page(path):
-        reason = say("file_is_web_page", "it is a web page, not data")
+        reason = say("file_is_web_page")
     else:
-        reason = say("header_is_unknown", "its header is not that of any known data set")
+        reason = say("header_is_unknown")
         effect = 0
     log.warn(_not_used(label, reason), effect, "files not used")
 
 
 def _not_used(file: Message | str, reason: Message) -> Message:
-    return say("raw_file_not_used", "{file} was not used: {reason}.", file=file, reason=reason)
+    return say("raw_file_not_used", file=file, reason=reason)
 
 
 def _note_sample(files: list[RawFile], log: Log) -> None:
     sample = sorted({file.path.as_posix() for file in files if file.synthetic})
     if sample and not all(file.synthetic for file in files):
-        message = say(
-            "sample_is_mixed",
-            "Files of the synthetic sample are mixed with others, so all results are marked synthetic. "
-            "For a real run, remove {files}.",
-            files=some(sample),
-        )
+        message = say("sample_is_mixed", files=some(sample))
         log.warn(message, effect=1.0)
 
 
@@ -241,13 +236,11 @@ def _near_miss(grid: Grid) -> _NearMiss | None:
     first, *others = heading_problems(grid.rows[top], layout.headings, layout.headings)
     message = say(
         "near_miss",
-        "{file} was not used, though it resembles {dataset}. If it is another table, nothing needs doing. "
-        "If it is that one, mend its header: {problems:sentences}",
         file=grid.place(grid.file),
         dataset=dataset.title,
         problems=[
             first,
-            *(say("further_heading_problem", "Also, {problem}", problem=other) for other in others),
+            *(say("further_heading_problem", problem=other) for other in others),
         ],
     )
     return _NearMiss(dataset, message)
@@ -346,14 +339,7 @@ def _distinct_files(files: list[RawFile], log: Log) -> list[RawFile]:
             ]
         original = originals.setdefault(tuple(hashes), file)
         if original is not file:
-            log.info(
-                say(
-                    "copied_file",
-                    "{file} is a copy of {original}, and was counted once.",
-                    file=file.path.as_posix(),
-                    original=original.path.as_posix(),
-                )
-            )
+            log.info(say("copied_file", file=file.path.as_posix(), original=original.path.as_posix()))
     return list(originals.values())
 
 
@@ -365,7 +351,7 @@ def _parse(dataset: Dataset, root: Path, file: RawFile, log: Log) -> list[Part]:
         if len(frame):
             parts.append(Part(sheet.place, layout, frame))
         else:
-            reason = say("file_has_no_rows", "it holds no rows of {data}", data=dataset.description)
+            reason = say("file_has_no_rows", data=dataset.description)
             log.warn(_not_used(sheet.place, reason), topic=f"no rows of {dataset.name}")
     if sha256(root / file.path) != file.sha256:
         raise InputError(f"{label}: changed while it was being read. Run again when it has been written.")
@@ -394,11 +380,7 @@ def sheets(path: Path, label: str, dataset: Dataset, log: Log) -> Iterator[tuple
 
 def _note_open_end(sheet: Sheet, dataset: Dataset, layout: int, log: Log) -> None:
     """Note a text with no final line end, which matters most if it stops in a number."""
-    message = say(
-        "no_final_line_end",
-        "{file} has no final line end. Check that its last row is not cut off.",
-        file=sheet.place,
-    )
+    message = say("no_final_line_end", file=sheet.place)
     last_cell = str(sheet.cell(len(sheet) - 1, len(sheet.header) - 1))
     is_used = sheet.keys[-1] in dataset.layouts[layout].headings
     if is_used or last_cell[-1:].isdigit():

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pipeline.errors import InputError, listing
 from pipeline.io.sheet import Sheet
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.schema import Schema
 from pipeline.schemas.validate import problems, validate
@@ -87,7 +87,7 @@ class Dataset:
     @property
     def title(self) -> Message:
         """Who publishes it and what it is, as in "ANP's production by well"."""
-        return say("publishers_data", "{publisher}'s {data}", publisher=self.publisher, data=self.description)
+        return say("publishers_data", publisher=self.publisher, data=self.description)
 
     @property
     def weight(self) -> float:
@@ -99,8 +99,8 @@ def some(items: Iterable[object], most: int = 6) -> Message:
     """List the first few items, for a message."""
     items = list(items)
     if len(items) <= most:
-        return say("few_items", "{items}", items=items)
-    return say("first_items", "{items} and {more} more", items=items[:most], more=len(items) - most)
+        return say("few_items", items=items)
+    return say("first_items", items=items[:most], more=len(items) - most)
 
 
 # Joining the files of one data set
@@ -159,15 +159,7 @@ def differing(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
 def _report_overlap(kept: Part, other: Part, ours: pd.DataFrame, theirs: pd.DataFrame, log: Log) -> None:
     differs = differing(ours, theirs)
     if not differs.any():
-        log.info(
-            say(
-                "repeated_rows",
-                "{rows:,} rows of {other} repeat {kept}, and were counted once.",
-                rows=len(ours),
-                other=other.place,
-                kept=kept.place,
-            )
-        )
+        log.info(say("repeated_rows", rows=len(ours), other=other.place, kept=kept.place))
     elif _rank(kept) == _rank(other):
         pairs = zip(ours.index[differs], theirs.index[differs], strict=True)
         heading = (
@@ -176,14 +168,12 @@ def _report_overlap(kept: Part, other: Part, ours: pd.DataFrame, theirs: pd.Data
         raise InputError(listing(heading, [f"row {a[1]} against row {b[1]}" for a, b in pairs], most=10))
     else:
         newer, preferred = (
-            say("newer_edition", "the newer edition"),
-            say("preferred_source", "the preferred source"),
+            say("newer_edition"),
+            say("preferred_source"),
         )
-        message = say_count(
+        message = say(
             "files_differ",
-            "{other} differs from {kept} in {count:,} row. Used the latter, {why}.",
-            "{other} differs from {kept} in {count:,} rows. Used the latter, {why}.",
-            differs.sum(),
+            count=differs.sum(),
             other=other.place,
             kept=kept.place,
             why=newer if kept.layout == other.layout else preferred,
@@ -195,12 +185,7 @@ def note_gaps(months: Sequence[object] | pd.Series, files: Message, log: Log) ->
     """Warn of the months that are missing between the first and the last."""
     present = np.unique(np.asarray(months, dtype="datetime64[M]"))
     if len(gaps := np.setdiff1d(np.arange(present[0], present[-1]), present)):
-        message = say(
-            "missing_months",
-            "Months are missing from {files}: {months}. They were not filled in. Add them.",
-            files=files,
-            months=some(gaps.tolist(), 12),
-        )
+        message = say("missing_months", files=files, months=some(gaps.tolist(), 12))
         log.warn(message, effect=0.02)
 
 
@@ -220,13 +205,7 @@ def check_scale(dataset: Dataset, part: Part, log: Log) -> None:
             if not all(map(_is_far, by_reporter.median() / typical)):
                 continue
         message = say(
-            "column_unit_slip",
-            "{file}: '{column}' is about {size:.3g}, where {typical:g} is usual. "
-            "This is likely a unit slip, a thousand times off. Give the values in the publisher's unit.",
-            file=part.place,
-            column=name,
-            size=np.median(sizes),
-            typical=typical,
+            "column_unit_slip", file=part.place, column=name, size=np.median(sizes), typical=typical
         )
         if np.median(sizes) > typical or len(np.unique(sizes)) >= _EVIDENCE:
             raise InputError(str(message))
@@ -255,24 +234,10 @@ def note_slips(dataset: Dataset, frame: pd.DataFrame, log: Log) -> None:
             for index, row in frame[too_high | too_low].iterrows()
         ]
         if found:
-            message = say(
-                "values_unit_slip",
-                "In {dataset}, '{column}' is about a thousand times off, a likely unit slip, for {values}. "
-                "Kept as published: check the file.",
-                dataset=dataset.title,
-                column=name,
-                values=some(found),
-            )
+            message = say("values_unit_slip", dataset=dataset.title, column=name, values=some(found))
             log.warn(message, dataset.weight, f"unit slip in {dataset.name}")
 
 
 def _slipped_value(row: pd.Series, labels: list[str], column: str, usual: float) -> Message:
     series = "".join(f" {label}" for label in row[labels])
-    return say(
-        "slipped_value",
-        "{month}{series} ({value:.4g} against {usual:.4g})",
-        month=row["month"],
-        series=series,
-        value=row[column],
-        usual=usual,
-    )
+    return say("slipped_value", month=row["month"], series=series, value=row[column], usual=usual)

@@ -131,15 +131,8 @@ def _notes(table: pd.DataFrame, assumptions: Assumptions) -> list[Note]:
         is_large = left_out > assumptions.number("meter_gap_share") * recent["throughput_mcmd"].mean()
         sentences = _imbalances(hub, rows, assumptions)
         if sentences or is_large:
-            outcome = say(
-                "residual_as_fuel",
-                "In the base year, {hub}'s entries less its exits are {residual:+.2f} million m³/day. "
-                "The market takes {fuel:.2f} as fuel and losses. A residual never becomes supply.",
-                hub=hub,
-                residual=residual,
-                fuel=fuel[hub],
-            )
-            message = say("hub_residual", "{findings:sentences}", findings=[*sentences, outcome])
+            outcome = say("residual_as_fuel", hub=hub, residual=residual, fuel=fuel[hub])
+            message = say("hub_residual", findings=[*sentences, outcome])
             notes.append(
                 Note(SCHEMA.name, "warning" if is_large else "info", message, left_out / grid_demand)
             )
@@ -154,7 +147,6 @@ def _imbalances(hub: str, rows: pd.DataFrame, assumptions: Assumptions) -> list[
         sentences.append(
             say(
                 "hub_does_not_balance",
-                "{hub} does not balance in {off} of {all} months: {months}.",
                 hub=hub,
                 off=len(off),
                 all=len(rows),
@@ -162,14 +154,7 @@ def _imbalances(hub: str, rows: pd.DataFrame, assumptions: Assumptions) -> list[
             )
         )
     if abs(gap := off["meter_gap_mcmd"].mean()) >= assumptions.number("doubt_least_mcmd"):
-        sentences.append(
-            say(
-                "link_meters_differ",
-                "In them its link meters differ from those believed by {gap:+.2f} million m³/day, "
-                "which points to a missing meter.",
-                gap=gap,
-            )
-        )
+        sentences.append(say("link_meters_differ", gap=gap))
     return sentences
 
 

@@ -18,7 +18,7 @@ from pipeline.brazil.network.rules import Rulebook, name_classes, overridden, re
 from pipeline.brazil.schemas.network import BY_NAME, SOURCE_KINDS
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.io.assumptions import Assumptions
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import suggest
 from pipeline.schemas.notes import Note
 
@@ -63,10 +63,7 @@ def point_flows(tables: Tables, assumptions: Assumptions) -> StageOutput:
     table["basis"] = basis[at_month, at_point]
     notes = _gap_notes(metered, alive, believed, points)
     if count := int(flows["suspect"].sum()):
-        message = say(
-            "suspect_days_left_out", "Monthly means leave out {days} suspect point-days.", days=count
-        )
-        notes.append(Note(POINT_FLOWS.name, "info", message))
+        notes.append(Note(POINT_FLOWS.name, "info", say("suspect_days_left_out", days=count)))
     return shaped(table, POINT_FLOWS), notes
 
 
@@ -140,32 +137,16 @@ def _gap_notes(
             continue
         share = float(last_flow[key].iloc[-1] / grid_flow)
         if len(gaps):
-            message = say(
-                "point_has_gaps",
-                "{point} has no usable day in {months}, so the months around it stand in.",
-                point=name,
-                months=month_ranges(gaps),
-            )
+            message = say("point_has_gaps", point=name, months=month_ranges(gaps))
             notes.append(Note(POINT_FLOWS.name, "warning", message, share / YEAR, "gaps in points' flows"))
         same_agent = points["agent"] == points.at[key, "agent"]
         facility_closes = points.at[key, "point_class"] == "supply" and not alive.iloc[-1][same_agent].any()
         if not alive[key].iloc[-1] and not facility_closes:  # `facility_service` reports the latter
             last_month = alive.index[alive[key]][-1]
-            message = say(
-                "point_leaves_files",
-                "{point} leaves the files after {month}, so it is taken as closed.",
-                point=name,
-                month=last_month,
-            )
+            message = say("point_leaves_files", point=name, month=last_month)
             notes.append(Note(POINT_FLOWS.name, "warning", message, share, "points that leave the files"))
     if internal:
-        message = say_count(
-            "unused_meters_lack_months",
-            "{count:,} internal or off-grid meter lacks months. The market does not use it.",
-            "{count:,} internal or off-grid meters lack months. The market does not use them.",
-            internal,
-        )
-        notes.append(Note(POINT_FLOWS.name, "info", message))
+        notes.append(Note(POINT_FLOWS.name, "info", say("unused_meters_lack_months", count=internal)))
     return notes
 
 
@@ -206,16 +187,10 @@ def _history_doubts(points: pd.DataFrame, history: pd.DataFrame, assumptions: As
     alone = points.groupby(["operator", "point"])["rule"].transform("size") == 1
     sized = history.max() >= least
     doubts = pd.Series(None, points.index, dtype=object)
-    doubts[(point_class == "internal") & alone & sized] = say(
-        "doubt_no_pair", "no point of the same name takes or gives its gas"
-    )
+    doubts[(point_class == "internal") & alone & sized] = say("doubt_no_pair")
     if len(history) >= YEAR:
-        doubts[(point_class == "thermal") & steady & sized] = say(
-            "doubt_steady_plant", "its flow stays steady while other plants' swings"
-        )
-        doubts[(point_class == "ldc") & erratic & sized] = say(
-            "doubt_erratic_gate", "its flow swings too much for a city gate"
-        )
+        doubts[(point_class == "thermal") & steady & sized] = say("doubt_steady_plant")
+        doubts[(point_class == "ldc") & erratic & sized] = say("doubt_erratic_gate")
     return doubts
 
 
@@ -223,7 +198,7 @@ def _newcomers(point_flows: pd.DataFrame, months: pd.DatetimeIndex) -> pd.Series
     """Flag the points that first appear in the base year."""
     first = point_flows.groupby(POINT)["month"].min()
     new = first[(first >= base_year(months)[0]) & (first > months[0])]
-    doubts = [say("doubt_new_point", "it is new in {month}", month=month) for month in new]
+    doubts = [say("doubt_new_point", month=month) for month in new]
     return pd.Series(doubts, new.index, dtype=object)
 
 
@@ -234,16 +209,10 @@ def _idle_overrides(table: pd.DataFrame, book: Rulebook) -> list[Note]:
     shipped = [row["point"] for row in idle if row["source"].startswith("model-labelled")]
     notes = []
     for name in (row["point"] for row in idle if row["point"] not in shipped):
-        message = say(
-            "override_names_no_point",
-            "No point is '{name}' of point_overrides. {hint}",
-            name=name,
-            hint=suggest(name, table["point"]),
-        )
+        message = say("override_names_no_point", name=name, hint=suggest(name, table["point"]))
         notes.append(Note(POINT_CLASSES.name, "warning", message, 0.02))
     if shipped:
-        message = say("idle_overrides", "Overrides that match no point here: {points}.", points=shipped)
-        notes.append(Note(POINT_CLASSES.name, "info", message))
+        notes.append(Note(POINT_CLASSES.name, "info", say("idle_overrides", points=shipped)))
     return notes
 
 
@@ -251,10 +220,8 @@ def _flagged(points: pd.DataFrame) -> list[Message]:
     return [
         say(
             "doubtful_point",
-            "{operator} {direction} '{point}' ({point_code}, {flow:.2f} million m³/day) is kept as "
-            "{point_class}, but {doubt}. Confirm or change it in assumptions/point_overrides.csv.",
             operator=row.operator,
-            direction=say("entry_point", "entry") if row.direction == "entry" else say("exit_point", "exit"),
+            direction=say("entry_point") if row.direction == "entry" else say("exit_point"),
             point=row.point,
             point_code=row.point_code,
             flow=row.mean_mcmd,
@@ -312,26 +279,13 @@ def _through_facilities(rows: pd.DataFrame, points: pd.DataFrame) -> pd.DataFram
 
 
 def _coverage_notes(months: pd.DatetimeIndex) -> list[Note]:
-    message = say(
-        "base_year",
-        "The base year, which sets levels and prices, is {months}.",
-        months=span(base_year(months)),
-    )
+    message = say("base_year", months=span(base_year(months)))
     notes = [Note(AGENT_FLOWS.name, "info", message)]
     if len(absent := pd.date_range(months.min(), months.max(), freq="MS").difference(months)):
-        message = say(
-            "months_without_flows",
-            "Left out, as no hub has flows in them: {months}.",
-            months=month_ranges(absent),
-        )
+        message = say("months_without_flows", months=month_ranges(absent))
         notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.01))
     if len(months) < YEAR:
-        message = say_count(
-            "short_flow_history",
-            "Only {count:,} month of flows: levels rest on part of a year, and seasons may be flat.",
-            "Only {count:,} months of flows: levels rest on part of a year, and seasons may be flat.",
-            len(months),
-        )
+        message = say("short_flow_history", count=len(months))
         notes.append(Note(AGENT_FLOWS.name, "warning", message, 0.1 * (1 - len(months) / YEAR) + 0.01))
     return notes
 

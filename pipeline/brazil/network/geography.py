@@ -63,9 +63,7 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
     """Join the pipelines at their junctions, give each hub its own, and bridge the gaps inside a hub."""
     pipelines = tables.get("pipelines")
     if pipelines is None or pipelines.empty:
-        message = say(
-            "no_pipeline_layer", "Without EPE's pipeline layer, points stand at their towns, unjoined."
-        )
+        message = say("no_pipeline_layer")
         return mapped(pd.DataFrame(), NETWORK_LINES), [Note(NETWORK_LINES.name, "info", message)]
     merged = shapely.line_merge(in_metres(pipelines["geometry"]))
     parts, pipeline_of_part = shapely.get_parts(merged, return_index=True)
@@ -86,21 +84,10 @@ def network_lines(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
 def _summary(edges: pd.DataFrame) -> Note:
     off_grid = edges.loc[edges["hub"].isna(), "length_km"].sum()
-    message = say(
-        "pipeline_length",
-        "{length:,.0f} km of pipeline, of which {off_grid:,.0f} km are off the grid.",
-        length=edges["length_km"].sum(),
-        off_grid=off_grid,
-    )
+    message = say("pipeline_length", length=edges["length_km"].sum(), off_grid=off_grid)
     gaps = edges.loc[edges["pipeline"] == _BRIDGE, "length_km"]
     if len(gaps):
-        message = say(
-            "pipeline_gaps",
-            "{summary} Gaps in the layer bridged by a straight line: {gaps}, {length:.0f} km.",
-            summary=message,
-            gaps=len(gaps),
-            length=gaps.sum(),
-        )
+        message = say("pipeline_gaps", summary=message, gaps=len(gaps), length=gaps.sum())
     return Note(NETWORK_LINES.name, "info", message)
 
 
@@ -197,8 +184,7 @@ def network_points(tables: Tables, assumptions: Assumptions) -> StageOutput:
     table = points.join(pd.DataFrame(sites, points.index, ["sited_by", "geometry", "zone"]))
     table = _onto_lines(table, tables["network_lines"], assumptions.number("site_snap_km"))
     if not towns:
-        message = say("no_municipalities", "Without IBGE's municipalities, points are not placed by town.")
-        notes.append(Note(NETWORK_POINTS.name, "info", message))
+        notes.append(Note(NETWORK_POINTS.name, "info", say("no_municipalities")))
     return mapped(table, NETWORK_POINTS), notes
 
 
@@ -238,19 +224,12 @@ def _town(
     elsewhere = [other for other, names in towns.items() if name in names]
     if len(elsewhere) == 1:
         state = elsewhere[0]
-        remark = say(
-            "town_in_other_state",
-            "{town} is taken as the town of that name in {state}.",
-            town=given,
-            state=state,
-        )
+        remark = say("town_in_other_state", town=given, state=state)
         return towns[state][name], state, remark
     if near := difflib.get_close_matches(name, local, 1, likeness):
-        remark = say("town_respelt", "{town} is taken as IBGE's '{name}'.", town=given, name=near[0])
+        remark = say("town_respelt", town=given, name=near[0])
         return local[near[0]], state, remark
-    remark = say(
-        "town_unknown", "{town} is not in IBGE's list, so its points are placed by state.", town=given
-    )
+    remark = say("town_unknown", town=given)
     return None, state, remark
 
 
@@ -300,14 +279,7 @@ def network_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
         name = "-".join(hubs)
         peak = max(net_flow(tables["agent_flows"], *hubs, assumptions).max(), 0.0)
         if peak > limit.capacity_mcmd:
-            message = say(
-                "link_passed_its_limit",
-                "{link} carried {peak:.2f} million m³/day, so that is its capacity, "
-                "not the assumed {assumed:g}.",
-                link=name,
-                peak=peak,
-                assumed=limit.capacity_mcmd,
-            )
+            message = say("link_passed_its_limit", link=name, peak=peak, assumed=limit.capacity_mcmd)
             notes.append(Note(NETWORK_LINKS.name, "info", message))
         ends = [centres.get(hub) for hub in hubs]
         rows.append(

@@ -58,7 +58,7 @@ def base_year(months: Iterable[pd.Timestamp]) -> pd.DatetimeIndex:
 
 def span(months: pd.DatetimeIndex) -> Message:
     """Word the first and last of the months, such as `2022-01 to 2022-12`."""
-    return say("span_of_months", "{first} to {last}", first=months.min(), last=months.max())
+    return say("span_of_months", first=months.min(), last=months.max())
 
 
 def month_ranges(months: Iterable[pd.Timestamp]) -> list[pd.Timestamp | Message]:

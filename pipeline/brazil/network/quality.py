@@ -26,7 +26,7 @@ from pipeline.brazil.schemas.network import BY_NAME
 from pipeline.brazil.stage import Check, Stage, StageOutput, Tables, shaped
 from pipeline.errors import InputError
 from pipeline.io.assumptions import Assumptions
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import counted, normalize_name, suggest
 from pipeline.schemas.notes import Note
 
@@ -172,12 +172,7 @@ def _rulings(
     periods = periods.assign(first=month_of(periods["first_month"]), last=month_of(periods["last_month"]))
     notes = []
     for row in periods.itertuples():
-        where = say(
-            "flow_period",
-            "assumptions/flow_periods, {operator} from {month}",
-            operator=row.operator,
-            month=row.first,
-        )
+        where = say("flow_period", operator=row.operator, month=row.first)
         if (hub := by_name.get(normalize_name(row.operator))) is None:
             raise InputError(f"{where}: that operator is not a hub. {suggest(row.operator, hubs)}")
         if row.last < row.first:
@@ -185,11 +180,9 @@ def _rulings(
         covered = (months >= row.first) & ~(months > row.last)
         rulings.loc[covered, hub] = row.verdict
         if not covered.any():
-            message = say("flow_period_absent", "{row}: the flow files have no such month.", row=where)
-            notes.append(Note(SCHEMA.name, "warning", message))
+            notes.append(Note(SCHEMA.name, "warning", say("flow_period_absent", row=where)))
         elif row.verdict == "keep":
-            message = say("flow_period_kept", "{row}: the flows are kept as published.", row=where)
-            notes.append(Note(SCHEMA.name, "info", message))
+            notes.append(Note(SCHEMA.name, "info", say("flow_period_kept", row=where)))
     return rulings, notes
 
 
@@ -350,21 +343,21 @@ def _findings(verdicts: pd.DataFrame) -> Message:
     step = np.log(verdicts["ratio"].where(verdicts["ratio"] > 0)).diff().abs() > np.log(2)
     spell = ((verdicts["finding"] != verdicts["finding"].shift()) | step).cumsum()
     spells = [
-        say("bad_spell", "In {months}, {finding}.", months=month_ranges(rows.index), finding=_finding(rows))
+        say("bad_spell", months=month_ranges(rows.index), finding=_finding(rows))
         for _, rows in verdicts[~verdicts["usable"]].groupby(spell)
     ]
-    return say("bad_spells", "{spells:sentences}", spells=spells)
+    return say("bad_spells", spells=spells)
 
 
 def _finding(spell: pd.DataFrame) -> Message:
     ratio = spell["ratio"].median()
     times = float(f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}")
     wordings = {
-        "level": say("finding_level", "deliveries are {times:,.10g} times their expected level", times=times),
-        "zero": say("finding_zero", "deliveries are zero (a ratio of 0)"),
-        "absent": say("finding_absent", "it is absent from the files"),
-        "imbalance": say("finding_imbalance", "entries are {times:,.10g} times exits", times=times),
-        "overruled": say("finding_overruled", "assumptions/flow_periods sets it aside"),
+        "level": say("finding_level", times=times),
+        "zero": say("finding_zero"),
+        "absent": say("finding_absent"),
+        "imbalance": say("finding_imbalance", times=times),
+        "overruled": say("finding_overruled"),
     }
     return wordings[spell["finding"].iloc[0]]
 
@@ -374,13 +367,7 @@ def _notes(hub: str, verdicts: pd.DataFrame, bad_days: pd.Series, share: float) 
     bad = ~verdicts["usable"]
     sentences = []
     if bad.any():
-        months = say_count(
-            "months_set_aside",
-            "{hub}'s flows are set aside in {count:,} month, and estimated from its good months.",
-            "{hub}'s flows are set aside in {count:,} months, and estimated from its good months.",
-            bad.sum(),
-            hub=hub,
-        )
+        months = say("months_set_aside", count=bad.sum(), hub=hub)
         sentences += [months, _findings(verdicts)]
     if len(bad_days):
         sentences.append(_days_left_out(hub, bad_days))
@@ -388,28 +375,13 @@ def _notes(hub: str, verdicts: pd.DataFrame, bad_days: pd.Series, share: float) 
         return []
     # Months before the base year still shape seasons and peaks.
     weight = max(bad[base_year(verdicts.index)].mean(), bad.any() / YEAR, len(bad_days) / (30 * len(bad)))
-    message = say(
-        "flows_set_aside",
-        "{findings:sentences} To overrule this, add a row to assumptions/flow_periods.csv.",
-        findings=sentences,
-    )
+    message = say("flows_set_aside", findings=sentences)
     return [Note(SCHEMA.name, "warning", message, float(share * weight), f"{hub}'s bad months")]
 
 
 def _days_left_out(hub: str, bad_days: pd.Series) -> Message:
-    days = some(
-        say("bad_day", "{day:day} ({ratio:.2g})", day=day, ratio=ratio) for day, ratio in bad_days.items()
-    )
-    return say_count(
-        "days_set_aside",
-        "{hub}'s monthly means leave out {count:,} day, shown with the ratio to the month's median day: "
-        "{days}.",
-        "{hub}'s monthly means leave out {count:,} days, shown with the ratio to the month's median day: "
-        "{days}.",
-        len(bad_days),
-        hub=hub,
-        days=days,
-    )
+    days = some(say("bad_day", day=day, ratio=ratio) for day, ratio in bad_days.items())
+    return say("days_set_aside", count=len(bad_days), hub=hub, days=days)
 
 
 def _set_aside(table: pd.DataFrame, _: Assumptions) -> list[str]:

@@ -59,10 +59,10 @@ class Rulebook:
         if first is not use:
             return found | {"point_class": "off_grid", "rule": first["rule"], "doubt": None}
         if hub is None:
-            doubt = say("doubt_no_hub", "its operator {operator} is no hub", operator=point["operator"])
+            doubt = say("doubt_no_hub", operator=point["operator"])
             return found | {"point_class": "off_grid", "doubt": doubt}
         if use["rule"] == "none":
-            found["doubt"] = say("doubt_no_rule", "no rule knows it")
+            found["doubt"] = say("doubt_no_rule")
         return found | {"hub": hub}
 
     def _matches(self, point: Row) -> Iterator[Row]:
@@ -92,8 +92,8 @@ class Rulebook:
         ldc = by_name[normalize_name(found["agent"])] if found["agent"] else self._distributor(point)
         if ldc:
             return {"agent": ldc, "kind": "ldc", "ldc_mcmd": None}
-        state = point["state"] or say("blank_state", "blank")
-        doubt = say("doubt_no_ldc", "distributors.csv has no LDC for its state ({state})", state=state)
+        state = point["state"] or say("blank_state")
+        doubt = say("doubt_no_ldc", state=state)
         other = {"point_class": "other"}
         return self._large_user(found | other, point) | other | {"doubt": doubt}
 

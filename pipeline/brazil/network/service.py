@@ -87,7 +87,7 @@ def facility_service(tables: Tables, assumptions: Assumptions) -> StageOutput:
         opens = _opening(meters, kind, listed_opening, assumptions)
         closes, remarks = _closing(meters, listed_closing)
         if name in edited and len(with_gas) and with_gas[0] < listed_opening:
-            date = say("listed_opening", "opens {facility} in {month}", facility=name, month=listed_opening)
+            date = say("listed_opening", facility=name, month=listed_opening)
             remarks.append(_contradiction(meters, date, with_gas[0]))
         notes += remarks
         rows.append((label, hub, kind, opens, closes))
@@ -110,36 +110,21 @@ def _closing(meters: _Meters, listed: pd.Timestamp) -> tuple[pd.Timestamp, list[
     name, closes = meters.name, listed
     notes = []
     if len(meters.with_gas) and meters.with_gas[-1] > listed:
-        date = say("listed_closing", "closes {facility} in {month}", facility=name, month=listed)
+        date = say("listed_closing", facility=name, month=listed)
         notes.append(_contradiction(meters, date, meters.with_gas[-1]))
         closes = pd.NaT
     last_in_files = meters.in_files[-1]
     if last_in_files < meters.history.index[-1] and not closes <= last_in_files:
         closes = last_in_files
-        message = say(
-            "facility_leaves_files",
-            "{facility} has no point in the flow files after {month}, so it is taken as closed.",
-            facility=name,
-            month=closes,
-        )
+        message = say("facility_leaves_files", facility=name, month=closes)
         notes.append(Note(SCHEMA.name, "warning" if meters.share else "info", message, meters.share))
     elif pd.notna(closes):
-        message = say(
-            "facility_closes", "{facility} supplies nothing after {month}.", facility=name, month=closes
-        )
-        notes.append(Note(SCHEMA.name, "info", message))
+        notes.append(Note(SCHEMA.name, "info", say("facility_closes", facility=name, month=closes)))
     return closes, notes
 
 
 def _contradiction(meters: _Meters, date: Message, month: pd.Timestamp) -> Note:
-    message = say(
-        "listed_date_contradicted",
-        "assumptions/facilities {date}, but it gave gas in {month}, so that date is not used. "
-        "Correct the date, or shut the facility with an [[override]] in a scenario.",
-        date=date,
-        month=month,
-    )
-    return Note(SCHEMA.name, "warning", message, meters.share)
+    return Note(SCHEMA.name, "warning", say("listed_date_contradicted", date=date, month=month), meters.share)
 
 
 def _listed_dates(facility: Row) -> tuple[pd.Timestamp, pd.Timestamp]:

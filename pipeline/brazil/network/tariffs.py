@@ -67,33 +67,17 @@ def network_fees(tables: Tables, assumptions: Assumptions) -> StageOutput:
 
 
 def _conversion(in_force: pd.Timestamp, rates: pd.Series) -> Message:
-    rate = say(
-        "fee_exchange_rate",
-        "R${rate:.2f} to the US$, the mean of {months}",
-        rate=rates.mean(),
-        months=span(rates.index),
-    )
+    rate = say("fee_exchange_rate", rate=rates.mean(), months=span(rates.index))
     if pd.isna(in_force):
-        return say("fees_undated", "Fees are those of assumptions/tariffs, at {rate}.", rate=rate)
-    return say(
-        "fees_in_force",
-        "Fees are those in force on {day:day} of assumptions/tariffs, at {rate}.",
-        day=in_force,
-        rate=rate,
-    )
+        return say("fees_undated", rate=rate)
+    return say("fees_in_force", day=in_force, rate=rate)
 
 
 def _flat_fees(flat: pd.DataFrame) -> Message:
     fees = [
-        say("flat_fee", "{hub} {kind} {fee:g}", hub=row.hub, kind=row.kind, fee=row.tariff_usd_mmbtu)
-        for row in flat.itertuples()
+        say("flat_fee", hub=row.hub, kind=row.kind, fee=row.tariff_usd_mmbtu) for row in flat.itertuples()
     ]
-    return say(
-        "flat_fees",
-        "assumptions/hub_fees replaces published fees, in US$/MMBtu: {fees:semicolons}. "
-        "Links keep their own fees, in tariffs.",
-        fees=fees,
-    )
+    return say("flat_fees", fees=fees)
 
 
 def _base_year_rates(tables: Tables) -> pd.Series:
@@ -120,13 +104,7 @@ def _unknown_names(tables: Tables, assumptions: Assumptions) -> list[Note]:
     for row in assumptions.edited_rows("tariffs").itertuples():
         for name, known in ((row.hub, hubs), (row.place, places.get(row.kind, hubs))):
             if pd.notna(name) and normalize_name(name) not in map(normalize_name, known):
-                message = say(
-                    "fee_not_charged",
-                    "assumptions/tariffs: '{name}' is unknown, so its {kind} fee is not charged. {hint}",
-                    name=name,
-                    kind=row.kind,
-                    hint=suggest(name, known),
-                )
+                message = say("fee_not_charged", name=name, kind=row.kind, hint=suggest(name, known))
                 notes.append(Note(SCHEMA.name, "warning", message, 0.02))
     return notes
 

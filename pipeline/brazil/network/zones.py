@@ -138,10 +138,7 @@ def network_zones(tables: Tables, assumptions: Assumptions) -> StageOutput:
     lines = tables["network_lines"]
     hubs = set(assumptions.table("hub_fees")["hub"])
     if set(points["zone"]) != set(placed["zone"]) or not hubs <= set(lines["hub"]) & set(placed["hub"]):
-        message = say(
-            "no_zones", "Without EPE's pipelines and IBGE's places for every hub, the hubs have no zones."
-        )
-        return mapped(pd.DataFrame(), NETWORK_ZONES), [Note(NETWORK_ZONES.name, "info", message)]
+        return mapped(pd.DataFrame(), NETWORK_ZONES), [Note(NETWORK_ZONES.name, "info", say("no_zones"))]
     rows = []
     for hub, own in placed.groupby("hub"):
         topology = find_topology(own, lines[lines["hub"] == hub])
@@ -258,12 +255,7 @@ def zone_links(tables: Tables, assumptions: Assumptions) -> StageOutput:
     notes = _unknown_limits(table, assumptions)
     for link in table[table["peak_mcmd"] > table["capacity_mcmd"]].itertuples():
         message = say(
-            "zone_link_passed_its_limit",
-            "By mass balance, {link} carried {peak:.2f} million m³/day in its highest month. "
-            "Its listed capacity of {capacity:g} is used all the same.",
-            link=link.link,
-            peak=link.peak_mcmd,
-            capacity=link.capacity_mcmd,
+            "zone_link_passed_its_limit", link=link.link, peak=link.peak_mcmd, capacity=link.capacity_mcmd
         )
         notes.append(Note(ZONE_LINKS.name, "info", message))
     return table, notes
@@ -310,12 +302,7 @@ def _unknown_limits(links: pd.DataFrame, assumptions: Assumptions) -> list[Note]
     for row in records(assumptions.edited_rows("zone_limits")):
         if _ends(row) not in known:
             name = f"{row['origin']}-{row['destination']}"
-            message = say(
-                "zone_limit_not_used",
-                "assumptions/zone_limits: no link inside a hub is '{link}', so the row is not used. {hint}",
-                link=name,
-                hint=suggest(name, inside["link"]),
-            )
+            message = say("zone_limit_not_used", link=name, hint=suggest(name, inside["link"]))
             notes.append(Note(ZONE_LINKS.name, "warning", message, 0.02))
     return notes
 
@@ -350,22 +337,10 @@ def split_into_zones(frames: Frames, tables: Tables, assumptions: Assumptions) -
         split[name] = frames[name].assign(at=frames[name]["at"].replace(main))
 
     inferred = links.loc[links["basis"] == "inferred", "link"]
-    message = say(
-        "market_of_zones",
-        "The market has {zones} zones. Of its {links} links, {inferred} have a capacity "
-        "inferred from past flows, and may be able to carry more: see `zone_links`.",
-        zones=len(zones),
-        links=len(links),
-        inferred=len(inferred),
-    )
+    message = say("market_of_zones", zones=len(zones), links=len(links), inferred=len(inferred))
     notes = [Note("market", "info", message)]
     if len(unplaced := points.loc[~is_placed & points["hub"].notna(), "name"]):
-        message = say(
-            "points_in_main_zone",
-            "These have no state on their hub, so they are in its main zone: {points}.",
-            points=unplaced,
-        )
-        notes.append(Note("market", "warning", message, 0.02))
+        notes.append(Note("market", "warning", say("points_in_main_zone", points=unplaced), 0.02))
     return frames | split, notes
 
 

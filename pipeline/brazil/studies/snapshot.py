@@ -25,11 +25,7 @@ from pipeline.publish.study import MARKET_FOLDER, READ_FROM, Publication, publis
 from pipeline.schemas.notes import DATA_AGE, Note, notes_frame
 
 _DECIMALS = 5
-_CREDIT = say(
-    "snapshot_credit",
-    "Estimated by gasmarket from public data of ANP, MME, ONS, EPE, the World Bank, the Central Bank of "
-    "Brazil and the Federal Reserve, and from the operators' tariffs. It holds none of their rows.",
-)
+_CREDIT = say("snapshot_credit")
 
 
 def publish_snapshot(raw_dir: Path, target: Path) -> Market:
@@ -39,7 +35,7 @@ def publish_snapshot(raw_dir: Path, target: Path) -> Market:
     outlook = load_scenario("outlook", raw_dir)
     market = snapshot(factory, outlook)
     result = solve(market)
-    estimates = factory.traced(market, outlook).basis.tables
+    estimates = factory.traced(market, outlook).lineage.tables
 
     def write_files(folder: Path) -> None:
         write_context(result.tables(), market, estimates, folder)
@@ -63,13 +59,7 @@ def snapshot(factory: Brazil, outlook: BrazilScenario) -> Market:
         for name, frame in market.frames().items()
     }
     frames["indices"] = _followed_indices(market)
-    description = say(
-        "snapshot_description",
-        "Brazil, from flows to {flows} and national series to {series}. {credit}",
-        flows=last_month(tables),
-        series=carried_to,
-        credit=_CREDIT,
-    )
+    description = say("snapshot_description", flows=last_month(tables), series=carried_to, credit=_CREDIT)
     settings = market.settings() | {"description": str(description)}
     kept = [note for note in market.notes if note.topic == DATA_AGE or note.level == "info"]
     return replace(make_market(settings, frames), notes=(*kept, Note("market", "info", description)))

@@ -212,27 +212,12 @@ def _misfit(row: Any) -> Message:
     """Say how far the calibrated market is from one row of the table of fit."""
     name, value = row.name, row.fitted
     fitted = {
-        "price": say(
-            "fitted_price", "The price of '{name}' is {value:.2f} US$/MMBtu", name=name, value=value
-        ),
-        "supply": say(
-            "fitted_supply", "The supply of '{name}' is {value:.2f} million m³/day", name=name, value=value
-        ),
-        "flow": say(
-            "fitted_flow", "The flow of '{name}' is {value:.2f} million m³/day", name=name, value=value
-        ),
-        "demand": say(
-            "fitted_demand", "The demand of '{name}' is {value:.2f} million m³/day", name=name, value=value
-        ),
+        "price": say("fitted_price", name=name, value=value),
+        "supply": say("fitted_supply", name=name, value=value),
+        "flow": say("fitted_flow", name=name, value=value),
+        "demand": say("fitted_demand", name=name, value=value),
     }
-    return say(
-        "calibration_misses",
-        "{fitted} in {period:day}, against {observed:.2f} observed. "
-        "Check it against the others, tariffs and limits.",
-        fitted=fitted[row.kind],
-        period=row.period,
-        observed=row.observed,
-    )
+    return say("calibration_misses", fitted=fitted[row.kind], period=row.period, observed=row.observed)
 
 
 def element_names(market: Market) -> dict[str, tuple[str, ...]]:

@@ -375,49 +375,20 @@ def _describe_owner(replies: Sequence[BetterReply]) -> Message:
     gains = [reply for reply in replies if reply.gain_usd > 0]
     caveat = verbatim("")
     if first.conduct < 1:
-        caveat = say(
-            "gain_by_conduct",
-            " The gain is as an owner with a conduct of {conduct:g} reckons it.",
-            conduct=first.conduct,
-        )
+        caveat = say("gain_by_conduct", conduct=first.conduct)
     if proven := [reply for reply in gains if reply.proven]:
-        return say(
-            "better_reply",
-            "This is not a Nash equilibrium: {owner} could gain {gains}.{caveat}",
-            owner=first.owner,
-            gains=_describe_gains(proven),
-            caveat=caveat,
-        )
+        return say("better_reply", owner=first.owner, gains=_describe_gains(proven), caveat=caveat)
     if gains:
-        return say(
-            "possible_better_reply",
-            "This is possibly not a Nash equilibrium: if its ramps and contracts allow, {owner} "
-            "could gain up to {gains}.{caveat}",
-            owner=first.owner,
-            gains=_describe_gains(gains),
-            caveat=caveat,
-        )
-    return say(
-        "best_reply_unknown",
-        "This is possibly not a Nash equilibrium: the search for the best reply of {owner} in "
-        "{period:period} did not finish, so any gain is unknown.{caveat}",
-        owner=first.owner,
-        period=first.label,
-        caveat=caveat,
-    )
+        return say("possible_better_reply", owner=first.owner, gains=_describe_gains(gains), caveat=caveat)
+    return say("best_reply_unknown", owner=first.owner, period=first.label, caveat=caveat)
 
 
 def _describe_unsettled(periods: Sequence[str]) -> Message:
     """Return the warning for periods whose markups did not settle."""
-    when = say("unsettled_period", "{period:period}", period=periods[0])
+    when = say("unsettled_period", period=periods[0])
     if more := len(periods) - 1:
-        when = say("unsettled_periods", "{period:period} and {more} more", period=periods[0], more=more)
-    return say(
-        "markups_unsettled",
-        "This is possibly not a Nash equilibrium: markups did not settle in {when}. Prices there clear the "
-        "market at the markups shown, which do not fit the demand that their owners face.",
-        when=when,
-    )
+        when = say("unsettled_periods", period=periods[0], more=more)
+    return say("markups_unsettled", when=when)
 
 
 def _describe_gains(replies: Sequence[BetterReply]) -> Message:
@@ -427,38 +398,19 @@ def _describe_gains(replies: Sequence[BetterReply]) -> Message:
     if largest.profit_usd > 0:
         percent = 100 * largest.gain_usd / largest.profit_usd
         rounded = round(percent) if percent >= 10 else float(f"{percent:.2g}")
-        amount = say(
-            "gain_of_profit", "{amount} ({percent:,.12g}% of its profit)", amount=amount, percent=rounded
-        )
+        amount = say("gain_of_profit", amount=amount, percent=rounded)
     if f"{largest.better_sales:.3g}" == f"{largest.sales:.3g}":
-        change = say("reply_moves_gas", "moving gas between hubs, or holding back a trace of it")
+        change = say("reply_moves_gas")
     else:
-        change = say(
-            "reply_changes_sales",
-            "selling about {better:.3g} million m³/day in place of {sales:.3g}",
-            better=largest.better_sales,
-            sales=largest.sales,
-        )
-    gain = say(
-        "gain_in_period",
-        "{amount} in {period:period} by {change}",
-        amount=amount,
-        period=largest.label,
-        change=change,
-    )
+        change = say("reply_changes_sales", better=largest.better_sales, sales=largest.sales)
+    gain = say("gain_in_period", amount=amount, period=largest.label, change=change)
     if len(replies) == 1:
         return gain
     total = _dollars(sum(reply.gain_usd for reply in replies))
-    return say(
-        "gain_over_periods",
-        "{largest}, and {total} over {periods} periods",
-        largest=gain,
-        total=total,
-        periods=len(replies),
-    )
+    return say("gain_over_periods", largest=gain, total=total, periods=len(replies))
 
 
 def _dollars(amount: float) -> Message:
     if amount >= 1e6:
-        return say("gain_in_millions", "US$ {amount:,.1f} million", amount=amount / 1e6)
-    return say("gain_in_dollars", "US$ {amount:,.0f}", amount=amount)
+        return say("gain_in_millions", amount=amount / 1e6)
+    return say("gain_in_dollars", amount=amount)

@@ -331,11 +331,7 @@ class Projects(Component):
             if self._may_open[:, project].any():
                 notes.append(Note("equilibrium", "info", self._what_to_build(project), topic="what to build"))
             else:
-                text = say(
-                    "project_too_late",
-                    "'{project}' cannot open within the horizon, given its dates and its lead time.",
-                    project=name,
-                )
+                text = say("project_too_late", project=name)
                 notes.append(Note("equilibrium", "warning", text, effect=0.01, topic="project too late"))
         return notes
 
@@ -344,15 +340,14 @@ class Projects(Component):
         name, ordered = projects.names[project], self._ordered[:, project]
         orders = np.flatnonzero(ordered > NEGLIGIBLE).tolist()
         if not orders:
-            return say("project_not_built", "'{project}' does not pay, and is not built.", project=name)
+            return say("project_not_built", project=name)
         first, *later = orders
         if projects.text["kind"][project] == "storage":
-            size = say("project_volume", "{size:,.2f} million m³", size=ordered[first])
+            size = say("project_volume", size=ordered[first])
         else:
-            size = say("project_flow", "{size:,.2f} million m³/day", size=ordered[first])
+            size = say("project_flow", size=ordered[first])
         first_order = say(
             "project_built",
-            "'{project}' pays: order {size} in {ordered:period}, to open in {opens:period}.",
             project=name,
             size=size,
             ordered=label(first),
@@ -362,7 +357,6 @@ class Projects(Component):
             return first_order
         return say(
             "project_built_in_stages",
-            "{first_order} Orders for {size:,.2f} more follow, up to {last:period}.",
             first_order=first_order,
             size=ordered[later].sum(),
             last=label(later[-1]),

@@ -288,40 +288,18 @@ class Storage(Component):
         return [*cycles, *([] if is_rolled else self._unused_terms())]
 
     def _cycle_notes(self, outcome: Outcome, *, is_myopic: bool) -> Iterator[Note]:
-        if is_myopic:
-            reason = say(
-                "cyclic_level_stated", "Myopic windows cannot choose that level, so it follows initial_mcm."
-            )
-        else:
-            reason = say("cyclic_level_chosen", "The solve chose that level, and did not use initial_mcm.")
+        reason = say("cyclic_level_stated") if is_myopic else say("cyclic_level_chosen")
         for store in np.flatnonzero(self._cyclic):
             name, level = self.market.storage.names[store], outcome.level[-1, store]
-            text = say(
-                "cyclic_store",
-                "'{store}' is cyclic: it starts and ends with {level:,.1f} million m³. {reason}",
-                store=name,
-                level=level,
-                reason=reason,
-            )
+            text = say("cyclic_store", store=name, level=level, reason=reason)
             yield Note("equilibrium", "info", text, topic="cyclic storage")
             if self.market.discount_rate and level > NEGLIGIBLE and not is_myopic:
-                text = say(
-                    "cyclic_store_discounted",
-                    "'{store}' is cyclic in a discounted market. Its opening gas is lent free of interest, "
-                    "which rewards it for starting full. To avoid that, give initial_mcm in place of cyclic.",
-                    store=name,
-                )
+                text = say("cyclic_store_discounted", store=name)
                 yield Note("equilibrium", "warning", text, effect=0.01, topic="cyclic and discounted")
 
     def _unused_terms(self) -> Iterator[Note]:
         storage = self.market.storage
         for column in ("target_mcm", "end_value_usd_mmbtu"):
             for store in np.flatnonzero(~np.isnan(storage[column]).all(axis=0)):
-                text = say(
-                    "closing_terms_unused",
-                    "'{store}' has {column}, which applies only where a rolling window ends. The whole "
-                    "horizon was solved at once, so it changed nothing. Solve with --window to use it.",
-                    store=storage.names[store],
-                    column=column,
-                )
+                text = say("closing_terms_unused", store=storage.names[store], column=column)
                 yield Note("equilibrium", "warning", text, effect=0.01, topic="closing terms unused")

@@ -16,9 +16,7 @@ from pipeline.names import normalize_name, suggest
 
 Tables = Mapping[str, pd.DataFrame]
 
-SYNTHETIC_REMARK = say(
-    "explain_synthetic", "SYNTHETIC: this result rests on made-up data, and says nothing of the real market."
-)
+SYNTHETIC_REMARK = say("explain_synthetic")
 _RENTS = ("congestion", "capacity")
 
 
@@ -50,13 +48,7 @@ def _lines(now: Tables, market: Market, hub: str, position: int) -> Iterator[str
     def figure(amount: float) -> str:
         return current_language().digits(f"{amount:.{digits}f}")
 
-    heading = say(
-        "explain_price",
-        "The price at {hub} in {period:period} is {price} US$/MMBtu.",
-        hub=hub,
-        period=market.calendar.label(position),
-        price=figure(price),
-    )
+    heading = say("explain_price", hub=hub, period=market.calendar.label(position), price=figure(price))
     yield worded(heading)
     yield ""
     for place, (component, element, amount) in enumerate(steps):
@@ -87,60 +79,36 @@ def worded(message: Message) -> str:
 def step_wordings(name: str) -> dict[str, Message]:
     """Return what each kind of step in a price's breakdown means, for the element of this name."""
     return {
-        "cost": say("step_cost", "marginal cost of {name}", name=name),
-        "emission": say("step_emission", "emission cost of {name}", name=name),
-        "bid": say("step_bid", "what {name} will pay for its last unit", name=name),
-        "shortage": say("step_shortage", "the price at which {name} goes without", name=name),
-        "surplus": say("step_surplus", "{name} has more gas than it can use, or no trade at all", name=name),
-        "step": say("step_step", "no agent at {name} is marginal", name=name),
-        "tariff": say("step_tariff", "tariff of {name}", name=name),
-        "surcharge": say("step_surcharge", "surcharge that {name} pays on top of the hub price", name=name),
-        "loss": say("step_loss", "gas lost in {name}", name=name),
-        "congestion": say("step_congestion", "congestion rent of {name}, which is full", name=name),
-        "capacity": say("step_capacity", "scarcity rent of {name}, which is at capacity", name=name),
-        "minimum": say("step_minimum", "{name} must run at its minimum, even at a loss", name=name),
-        "shared": say("step_shared", "rent of the shared capacity {name}, which is full", name=name),
-        "ramp": say("step_ramp", "value of the ramp limit of {name}", name=name),
-        "storage": say(
-            "step_storage",
-            "worth of the gas in {name}, set by the periods in which it is filled and drawn",
-            name=name,
-        ),
-        "contract": say("step_contract", "value of the contract limit of {name}", name=name),
-        "markup": say("step_markup", "markup of {name}, from its market power", name=name),
+        "cost": say("step_cost", name=name),
+        "emission": say("step_emission", name=name),
+        "bid": say("step_bid", name=name),
+        "shortage": say("step_shortage", name=name),
+        "surplus": say("step_surplus", name=name),
+        "step": say("step_step", name=name),
+        "tariff": say("step_tariff", name=name),
+        "surcharge": say("step_surcharge", name=name),
+        "loss": say("step_loss", name=name),
+        "congestion": say("step_congestion", name=name),
+        "capacity": say("step_capacity", name=name),
+        "minimum": say("step_minimum", name=name),
+        "shared": say("step_shared", name=name),
+        "ramp": say("step_ramp", name=name),
+        "storage": say("step_storage", name=name),
+        "contract": say("step_contract", name=name),
+        "markup": say("step_markup", name=name),
     }
 
 
 def _ties_between_periods(component: str, name: str, amount: float) -> Iterator[Message]:
     """Say why a ramp's or a contract's term, with this sign, is no error."""
     if component == "ramp" and amount > 0:
-        yield say(
-            "explain_ramp_raises",
-            "{source} cannot change its output freely. More now would mean more in a neighbouring period "
-            "too, when that gas is worth less than it costs. The price covers that loss, so it can pass "
-            "every source's cost.",
-            source=name,
-        )
+        yield say("explain_ramp_raises", source=name)
     elif component == "ramp":
-        yield say(
-            "explain_ramp_lowers",
-            "{source} cannot change its output freely. It produces more now than this period calls for, "
-            "because of the output that it has or needs in a neighbouring period. That can bring the price "
-            "below cost, even to zero.",
-            source=name,
-        )
+        yield say("explain_ramp_lowers", source=name)
     elif component == "contract" and amount > 0:
-        yield say(
-            "explain_contract_cap",
-            "The cap of {contract} binds, so gas used now is gas that cannot be sold in another period.",
-            contract=name,
-        )
+        yield say("explain_contract_cap", contract=name)
     elif component == "contract":
-        yield say(
-            "explain_contract_minimum",
-            "The minimum of {contract} binds: its gas is paid for whether it is taken or not.",
-            contract=name,
-        )
+        yield say("explain_contract_minimum", contract=name)
 
 
 def _digits(amounts: list[float]) -> int:
@@ -155,12 +123,7 @@ def _projects_behind(projects: pd.DataFrame | None, earning: set[str]) -> Iterat
     paid_for = projects["element"].isin(earning) & (projects["size_in_service"] > 0)
     for project in projects[paid_for].itertuples():
         yield say(
-            "explain_project",
-            "The rent of {element} pays for the project {project}, of which "
-            "{size:,.2f} million m³/day is in service.",
-            element=project.element,
-            project=project.project,
-            size=project.size_in_service,
+            "explain_project", element=project.element, project=project.project, size=project.size_in_service
         )
 
 
@@ -170,8 +133,6 @@ def _contracts_cut(market: Market, binding: set[str]) -> Iterator[Message]:
         if name in binding and (first < 0 or last >= market.calendar.periods):
             yield say(
                 "explain_contract_share",
-                "{contract} runs from {first:period} to {last:period}. "
-                "What binds is the horizon's share of what is left of it.",
                 contract=name,
                 first=market.calendar.label(first),
                 last=market.calendar.label(last),
@@ -187,18 +148,9 @@ def _store_limits(stores: pd.DataFrame, market: Market, hub: str, position: int)
             continue
         least = storage["min_mcm"][position, store]
         if least > 0 and np.isclose(level, least, rtol=1e-6, atol=1e-6):
-            yield say(
-                "explain_least_level",
-                "{store} is at its least level of {level:,.2f} million m³, and may not sell that gas.",
-                store=name,
-                level=least,
-            )
+            yield say("explain_least_level", store=name, level=least)
         if is_cyclic(storage)[store]:
-            yield say(
-                "explain_cyclic",
-                "{store} is cyclic: the gas that it holds after the last period serves the first.",
-                store=name,
-            )
+            yield say("explain_cyclic", store=name)
 
 
 def _full_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[Message]:
@@ -209,32 +161,13 @@ def _full_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[
         origin = market.links.text["origin"][link]
         destination = market.links.text["destination"][link]
         if flow:
-            state = say(
-                "explain_link_full",
-                "{link} is full at {flow:.2f} million m³/day, with a rent of {rent:.2f}",
-                link=name,
-                flow=flow,
-                rent=rent,
-            )
+            state = say("explain_link_full", link=name, flow=flow, rent=rent)
         else:
-            state = say(
-                "explain_link_closed", "{link} is closed, with a rent of {rent:.2f}", link=name, rent=rent
-            )
+            state = say("explain_link_closed", link=name, rent=rent)
         if hub == destination:
-            yield say(
-                "explain_link_into_hub",
-                "{state}, so no more of {origin}'s cheaper gas can reach {hub}.",
-                state=state,
-                origin=origin,
-                hub=hub,
-            )
+            yield say("explain_link_into_hub", state=state, origin=origin, hub=hub)
         elif hub == origin:
-            yield say(
-                "explain_link_out_of_hub",
-                "{state}, so {destination}'s higher price does not pull this one up.",
-                state=state,
-                destination=destination,
-            )
+            yield say("explain_link_out_of_hub", state=state, destination=destination)
 
 
 def _forced_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterator[Message]:
@@ -247,14 +180,7 @@ def _forced_links(congestion: pd.DataFrame, market: Market, hub: str) -> Iterato
         origin, destination = (links.text[end][links.position[name]] for end in ("origin", "destination"))
         if hub in (origin, destination):
             yield say(
-                "explain_least_flow",
-                "{link} must carry {flow:.2f} million m³/day from {origin} to {destination}, "
-                "and loses {cost:.2f} on each MMBtu.",
-                link=name,
-                flow=flow,
-                origin=origin,
-                destination=destination,
-                cost=cost,
+                "explain_least_flow", link=name, flow=flow, origin=origin, destination=destination, cost=cost
             )
 
 
@@ -273,14 +199,7 @@ def _full_shared_capacities(shared: pd.DataFrame | None, market: Market, hub: st
     )
     for name, used, rent in shared[["shared_capacity", "used_mcmd", "rent_usd_mmbtu"]].to_numpy():
         if rent > 0 and has_member[market.shared_capacities.position[name]]:
-            yield say(
-                "explain_shared_capacity",
-                "The shared capacity {name} is full at {used:.2f} million m³/day, with a rent of "
-                "{rent:.2f}. Each of its members pays that rent times its coefficient.",
-                name=name,
-                used=used,
-                rent=rent,
-            )
+            yield say("explain_shared_capacity", name=name, used=used, rent=rent)
 
 
 def _price_range(ranges: pd.DataFrame, hub: str) -> Iterator[Message]:
@@ -289,21 +208,9 @@ def _price_range(ranges: pd.DataFrame, hub: str) -> Iterator[Message]:
         return
     low, high = row["lowest_usd_mmbtu"], row["highest_usd_mmbtu"]
     if pd.isna(low):
-        extent = say(
-            "explain_range_unknown",
-            "Other prices clear the market too: solve with --price-ranges for the lowest and the highest.",
-        )
+        extent = say("explain_range_unknown")
     elif pd.isna(high):
-        extent = say("explain_range_open", "Any price from {low:.2f} upwards can clear the market.", low=low)
+        extent = say("explain_range_open", low=low)
     else:
-        extent = say(
-            "explain_range",
-            "Any price from {low:.2f} to {high:.2f} can clear the market.",
-            low=low,
-            high=high,
-        )
-    yield say(
-        "explain_not_unique",
-        "This price is not unique: supply and demand meet on a step. {extent}",
-        extent=extent,
-    )
+        extent = say("explain_range", low=low, high=high)
+    yield say("explain_not_unique", extent=extent)

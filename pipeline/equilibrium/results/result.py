@@ -16,7 +16,7 @@ from pipeline.equilibrium.program.optimal_face import dual_ranges
 from pipeline.equilibrium.results.views import ResultViews
 from pipeline.equilibrium.window import Outcome, SolvedWindow, Window
 from pipeline.market.model import Market
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.schemas.notes import Note
 from pipeline.schemas.tables.results import BY_NAME
 
@@ -293,19 +293,15 @@ def non_unique_notes(market: Market, ranges: TableRows) -> list[Note]:
     hubs = np.flatnonzero(loose.any(axis=0))
     places = [_hub_and_periods(market, hub, loose[:, hub]) for hub in hubs[:_MOST_HUBS_NAMED]]
     if unnamed := len(hubs) - len(places):
-        places.append(say_count("loose_more_hubs", "{count:,} more hub", "{count:,} more hubs", unnamed))
+        places.append(say("loose_more_hubs", count=unnamed))
     if np.isnan(ranges.numbers["lowest_usd_mmbtu"]).all():
-        where = say("price_ranges_not_found", "Solve with --price-ranges for the lowest and the highest.")
+        where = say("price_ranges_not_found")
     else:
-        where = say("price_ranges_found", "The price_ranges table gives the lowest and the highest.")
-    text = say_count(
+        where = say("price_ranges_found")
+    text = say(
         "prices_not_unique",
-        "{count:,} of {prices} is not unique: {places:semicolons}. Other prices clear the market too, so "
-        "another solver may publish another. {where}",
-        "{count:,} of {prices} are not unique: {places:semicolons}. Other prices clear the market too, so "
-        "another solver may publish another. {where}",
-        int(loose.sum()),
-        prices=say_count("count_of_prices", "{count:,} price", "{count:,} prices", loose.size),
+        count=int(loose.sum()),
+        prices=say("count_of_prices", count=loose.size),
         places=places,
         where=where,
     )
@@ -315,21 +311,10 @@ def non_unique_notes(market: Market, ranges: TableRows) -> list[Note]:
 
 def _hub_and_periods(market: Market, hub: int, is_loose: np.ndarray) -> Message:
     first, *later = np.flatnonzero(is_loose).tolist()
-    place = say(
-        "loose_hub",
-        "{hub} in {period:period}",
-        hub=market.hubs.names[hub],
-        period=market.calendar.label(first),
-    )
+    place = say("loose_hub", hub=market.hubs.names[hub], period=market.calendar.label(first))
     if not later:
         return place
-    return say_count(
-        "loose_later_periods",
-        "{place} and {count:,} later period",
-        "{place} and {count:,} later periods",
-        len(later),
-        place=place,
-    )
+    return say("loose_later_periods", count=len(later), place=place)
 
 
 class _Explanation(NamedTuple):

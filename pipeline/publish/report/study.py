@@ -203,16 +203,10 @@ def method(settings: Mapping[str, Any]) -> Message:
     """Say how a market was solved, as a clause."""
     solver, window = settings.get("solver"), settings.get("window")
     if not solver:
-        return say("solved", "solved")
+        return say("solved")
     if not window:
-        return say("solved_whole", "solved with {solver} as a whole", solver=solver)
-    return say(
-        "solved_in_windows",
-        "solved with {solver} in windows of {window}, keeping {step}",
-        solver=solver,
-        window=window,
-        step=settings.get("step"),
-    )
+        return say("solved_whole", solver=solver)
+    return say("solved_in_windows", solver=solver, window=window, step=settings.get("step"))
 
 
 def render_template(template: Path, study: StoredStudy, **values: object) -> str:

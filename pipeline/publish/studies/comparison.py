@@ -45,13 +45,7 @@ def compare_published(results: Sequence[Published]) -> Comparison:
     for name, other in zip(comparison.names[1:], others, strict=True):
         if other != first:
             side = "B" if len(others) == 1 else name
-            text = say(
-                "solved_differently",
-                "A was {first}. {side} was {other}.",
-                first=first,
-                side=side,
-                other=other,
-            )
+            text = say("solved_differently", first=first, side=side, other=other)
             notes.append(Note("compare", "info", text))
     return replace(comparison, notes=(*comparison.notes, *notes))
 

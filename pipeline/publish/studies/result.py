@@ -144,7 +144,7 @@ def publish_result(
         raise SolveError(listing(_FAILED, faults))
     own = {"scenario": result.scenario, "settings": dict(result.settings)}
     about = {**provenance_of(market), **own, **(provenance or {})}
-    extras = {**market.basis.tables, **extras}
+    extras = {**market.lineage.tables, **extras}
     if len(paths := index_paths(market)):
         extras[INDEX_PATHS.name] = paths
     publication = Publication(

@@ -143,12 +143,7 @@ class DownloadFolder:
         message = before(part) if before else None
         if target.exists() and not is_ours:
             kept = shutil.copy2(target, _hidden_name(target))
-            message = say(
-                "edited_file_kept",
-                "{file} had been edited or placed by hand, and is kept as {kept}.",
-                file=name,
-                kept=Path(kept).name,
-            )
+            message = say("edited_file_kept", file=name, kept=Path(kept).name)
         with atomic_write(target) as temporary:
             part.replace(temporary)
         return message
@@ -249,12 +244,7 @@ class MonthlyFiles:
         path = PurePosixPath(name)
         kept = str(path.with_name(f"{lost[0]}_{path.name}"))
         self._folder.copy(name, kept)
-        return say(
-            "earlier_months_kept",
-            "Its address no longer gives {months}, so the earlier file is kept as {kept}.",
-            months=_some_months(lost),
-            kept=kept,
-        )
+        return say("earlier_months_kept", months=_some_months(lost), kept=kept)
 
     def _follow_unlisted_files(self) -> Iterator[FileReport]:
         """Retire each earlier download that a listed file replaces. Keep the others, and up to date."""
@@ -265,14 +255,7 @@ class MonthlyFiles:
             if months <= listed_months:
                 del self._months[name]
                 hidden = self._folder.retire(name)
-                message = say(
-                    "renamed_file_set_aside",
-                    "The publisher now gives {months} under another name, "
-                    "so {file} is set aside as {hidden}.",
-                    months=_some_months(months),
-                    file=name,
-                    hidden=hidden,
-                )
+                message = say("renamed_file_set_aside", months=_some_months(months), file=name, hidden=hidden)
                 yield _report_on(self._source, name, "kept", message)
                 continue
             report = _report_on(self._source, name, "kept")
@@ -294,12 +277,7 @@ class MonthlyFiles:
                     missing.remove(month)
                     yield found
         if missing:
-            message = say(
-                "months_not_found",
-                "No file for {months} is listed, or was found at the usual addresses. "
-                "If you have these files, put them in the folder.",
-                months=_some_months(missing),
-            )
+            message = say("months_not_found", months=_some_months(missing))
             yield _report_on(self._source, self._source.save, "missing", message)
 
     def _try_month(self, month: str) -> FileReport | None:
@@ -329,12 +307,7 @@ class MonthlyFiles:
             names = [name for name, months in self._months.items() if month in months]
             latest = [name for name in names if revision(name) == max(map(revision, names))]
             if len(latest) > 1 and len({sha256(self._folder.root / name) for name in latest}) > 1:
-                message = say(
-                    "two_files_of_a_month",
-                    "{files:and} both hold {month:period}. If their flows differ, remove the older.",
-                    files=latest,
-                    month=month,
-                )
+                message = say("two_files_of_a_month", files=latest, month=month)
                 yield _report_on(self._source, latest[0], "kept", message)
 
 
@@ -411,7 +384,7 @@ def _fetch_each_year(folder: DownloadFolder, source: Source, first_year: int) ->
                 source,
                 name,
                 "failed",
-                say("earlier_years_not_tried", "{error} The years before it were not tried.", error=error),
+                say("earlier_years_not_tried", error=error),
             )
             return
 

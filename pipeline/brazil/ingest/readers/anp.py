@@ -11,7 +11,7 @@ from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.read import as_text, check_headings
 from pipeline.io.sheet import Sheet
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 from pipeline.schemas.schema import Column
 from pipeline.schemas.units import M3_PER_MMBTU
@@ -65,28 +65,14 @@ def _published_gas(sheet: Sheet, wanted: dict[str, str], log: Log) -> pd.DataFra
     other_products = [name for name in product.unique() if normalize_name(name) != "gas natural"]
     if other_products:
         is_other = product.isin(other_products)
-        message = say_count(
-            "other_products",
-            "{file}: left out {count:,} row of {products}.",
-            "{file}: left out {count:,} rows of {products}.",
-            is_other.sum(),
-            file=sheet.place,
-            products=some(other_products),
-        )
+        message = say("other_products", count=is_other.sum(), file=sheet.place, products=some(other_products))
         log.warn(message)
         rows = rows[~is_other]
     last_published = rows["month"][rows["volume"].fillna(0) != 0].max()
     unpublished = rows["month"] > last_published
     if unpublished.any():
         first = rows["month"][unpublished].min()
-        log.info(
-            say(
-                "unpublished_months",
-                "{file}: from {month} all is 0, so not yet published.",
-                file=sheet.place,
-                month=first,
-            )
-        )
+        log.info(say("unpublished_months", file=sheet.place, month=first))
         rows = rows[~unpublished]
     return rows.assign(volume_mcmd=rows["volume"] / 1000 / rows["month"].dt.days_in_month)
 
@@ -95,14 +81,7 @@ def read_production(quantity: str, sheet: Sheet, log: Log) -> pd.DataFrame:
     """Read the column headed `quantity`, by month, state, and onshore or offshore."""
     rows = _published_gas(sheet, {**_WHERE, quantity: "volume:volume"}, log).drop(columns="volume")
     if negative := (rows["volume_mcmd"] < 0).sum():
-        log.info(
-            say(
-                "negative_production",
-                "{file}: {rows:,} rows are negative, and were kept as published.",
-                file=sheet.place,
-                rows=negative,
-            )
-        )
+        log.info(say("negative_production", file=sheet.place, rows=negative))
     location = choose(sheet, rows["location"], {"TERRA": "onshore", "MAR": "offshore"})
     return rows.assign(state=states(sheet, rows["state"]), location=location)
 
@@ -218,7 +197,7 @@ DATASETS = (
     Dataset(
         BY_NAME["sale_prices"],
         "ANP",
-        say("data_sale_prices", "prices of sales to distributors and free consumers"),
+        say("data_sale_prices"),
         (Layout(tuple(_SALES), read_sales),),
         required=True,
         typical={"price_brl_mmbtu": 50, "volume_mcmd": 8},
@@ -226,39 +205,37 @@ DATASETS = (
     Dataset(
         BY_NAME["basin_prices"],
         "ANP",
-        say("data_basin_prices", "prices of sales between producers"),
+        say("data_basin_prices"),
         (Layout(tuple(_BASINS), read_basins),),
         typical={"price_brl_mmbtu": 20, "volume_mcmd": 3},
     ),
-    _production("gross_production", say("data_gross_production", "gas production by state"), "producao"),
-    _production(
-        "available_production", say("data_available_production", "available gas by state"), "disponivel"
-    ),
+    _production("gross_production", say("data_gross_production"), "producao"),
+    _production("available_production", say("data_available_production"), "disponivel"),
     Dataset(
         BY_NAME["gas_imports"],
         "ANP",
-        say("data_gas_imports", "gas imports and their cost"),
+        say("data_gas_imports"),
         (Layout((*_WHEN, *_IMPORTS), read_imports),),
         typical={"volume_mcmd": 25, "cost_usd_mmbtu": 6},
     ),
     Dataset(
         _FIELDS,
         "ANP",
-        say("data_field_production", "production by well"),
+        say("data_field_production"),
         _WELL_LAYOUTS,
         combine=combine_wells,
     ),
     Dataset(
         BY_NAME["processing_capacity"],
         "ANP",
-        say("data_processing_capacity", "gas processing capacity (yearbook table 2.33)"),
+        say("data_processing_capacity"),
         (Layout(tuple(_CAPACITY), read_capacity, has_siblings=True),),
         typical={"capacity_mcmd": 4},
     ),
     Dataset(
         BY_NAME["reference_prices"],
         "ANP",
-        say("data_reference_prices", "reference prices of gas (yearbook table 2.27)"),
+        say("data_reference_prices"),
         (Layout(tuple(_REFERENCE_PRICES), read_reference_prices, has_siblings=True),),
         typical={"price_usd_mmbtu": 5},
     ),

@@ -25,7 +25,7 @@ from pipeline.brazil.ingest.dataset import (
 from pipeline.brazil.ingest.readers.anp_flows import POINT_HEADINGS, SPOILT, VARIABLE, read_flows
 from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
-from pipeline.messages import Message, say, say_count
+from pipeline.messages import Message, say
 from pipeline.names import normalize_name
 
 _POINT = ["point_code", "direction"]
@@ -50,7 +50,7 @@ class _ListedPoint(NamedTuple):
 def combine(dataset: Dataset, parts: list[Part], log: Log) -> pd.DataFrame:
     """Join the files into one table by date and point, in which each point has its latest labels."""
     months = _one_file_a_month(_mend_codes(parts, log), log)
-    note_gaps(list(months), say("anp_flow_files", "ANP's flow files"), log)
+    note_gaps(list(months), say("anp_flow_files"), log)
     _check_whole(months, log)
     flows = pd.concat(part.frame for part in months.values())
     flows = flows.sort_values(["date", *_POINT], ignore_index=True)
@@ -85,13 +85,7 @@ def _with_known_codes(
         codes = known[normalize_name(name), direction]
         code = next(iter(codes)) if len(codes) == 1 else name
         frame.loc[(frame["point_code"] == stand_in) & (frame["direction"] == direction), "point_code"] = code
-        message = say(
-            "spoilt_point_code",
-            "{file}: the code of {point} is blank or rounded by a spreadsheet. Used '{used}'.",
-            file=part.place,
-            point=name,
-            used=code,
-        )
+        message = say("spoilt_point_code", file=part.place, point=name, used=code)
         log.warn(message, 0.001 if len(codes) == 1 else 0.01, "spoilt point codes")
     frame["flow_mcmd"] = frame.groupby(["date", *_POINT])["flow_mcmd"].transform("sum")
     return replace(part, frame=frame.drop_duplicates(["date", *_POINT]))
@@ -110,15 +104,9 @@ def _one_file_a_month(parts: list[Part], log: Log) -> dict[np.datetime64, Part]:
         for other in others:
             names = {"kept": chosen[month].place, "other": other.place, "month": month.item()}
             if revision(other.label) < revision(kept):
-                log.info(
-                    say("revised_month", "{kept} is a revision, and replaces {other} for {month}.", **names)
-                )
+                log.info(say("revised_month", **names))
             elif _same_flows(chosen[month].frame, other.frame):
-                log.info(
-                    say(
-                        "repeated_month", "{other} repeats {kept} for {month}, and was counted once.", **names
-                    )
-                )
+                log.info(say("repeated_month", **names))
             else:
                 raise InputError(
                     f"{kept} and {other.label} are two files for one month, {month}, and they differ. "
@@ -162,26 +150,12 @@ def _report_absent(
     operators = {point.operator for point in present.values()}
     for operator in sorted({point.operator for point in absent.values()} - operators):
         count = sum(point.operator == operator for point in absent.values())
-        message = say(
-            "absent_operator",
-            "{file} has no rows of {operator} for {month}, though the months beside it have. They were "
-            "not filled in. If the file is cut off, get it again.",
-            file=file,
-            operator=operator,
-            month=month.item(),
-        )
+        message = say("absent_operator", file=file, operator=operator, month=month.item())
         log.warn(message, 0.1 * count / len(usual), f"{operator} absent from flow files")
     names = sorted(point.name for point in absent.values() if point.operator in operators)
     if not names:
         return
-    lacks = say_count(
-        "file_lacks_points",
-        "{file} lacks {count:,} point of the months beside it: {points}.",
-        "{file} lacks {count:,} points of the months beside it: {points}.",
-        len(names),
-        file=file,
-        points=some(names),
-    )
+    lacks = say("file_lacks_points", count=len(names), file=file, points=some(names))
     # An operator that reports no deliveries at all has a bad month, which is judged with the network.
     reported = {(point.operator, point.direction) for point in present.values()}
     partial = any((point.operator, point.direction) in reported for point in absent.values())
@@ -189,9 +163,7 @@ def _report_absent(
     at_the_end = sum(code in absent for code in last_points) >= _TAIL_SHARE * len(absent)
     if partial and at_the_end and len(absent) > max(_CUT_SHARE * len(usual), 2):
         raise InputError(f"{lacks} It looks cut off. Get it again, or remove it.")
-    message = say(
-        "absent_points", "{lacks} They were not filled in. If the file is cut off, get it again.", lacks=lacks
-    )
+    message = say("absent_points", lacks=lacks)
     log.warn(message, 0.1 * len(names) / len(usual), "points absent from flow files")
 
 
@@ -227,9 +199,9 @@ def _suspect_days(flows: pd.DataFrame, point_of_row: pd.Series, log: Log) -> np.
     slip = off_scale | (spike & (flow > SLIP * history))
 
     suspicions = (
-        (slip, say("flows_slipped", "about a thousand times off, a likely unit slip"), 0.5),
-        (spike & ~slip, say("flows_spike", "far above the point's other days"), 0.002),
-        (flow < 0, say("flows_negative", "negative"), 0.002),
+        (slip, say("flows_slipped"), 0.5),
+        (spike & ~slip, say("flows_spike"), 0.002),
+        (flow < 0, say("flows_negative"), 0.002),
     )
     for rows, suspicion, effect in suspicions:
         if rows.any():
@@ -259,28 +231,16 @@ def _in_other_unit(months: pd.DataFrame) -> pd.Series:
 
 def _suspicion(flows: pd.DataFrame, suspicion: Message) -> Message:
     days = some(
-        say(
-            "point_on_day",
-            "{point} on {day:day} ({flow:.4g})",
-            point=row.point,
-            day=row.date,
-            flow=row.flow_mcmd,
-        )
-        for row in flows.itertuples()
+        say("point_on_day", point=row.point, day=row.date, flow=row.flow_mcmd) for row in flows.itertuples()
     )
-    return say(
-        "suspect_flows",
-        "Daily flows are {suspicion}: {days}. They are kept as published and flagged as suspect.",
-        suspicion=suspicion,
-        days=days,
-    )
+    return say("suspect_flows", suspicion=suspicion, days=days)
 
 
 DATASETS = (
     Dataset(
         BY_NAME["pipeline_flows"],
         "ANP",
-        say("data_pipeline_flows", "daily flows at transport points"),
+        say("data_pipeline_flows"),
         (Layout((*POINT_HEADINGS, VARIABLE), read_flows),),
         required=True,
         typical={"flow_mcmd": 0.3},

@@ -29,7 +29,7 @@ from pipeline.io.numbers import (
 )
 from pipeline.io.read import CellFaults, as_text, check_headings, text_array
 from pipeline.io.sheet import Distinct, Sheet
-from pipeline.messages import say, say_count
+from pipeline.messages import say
 
 POINT_HEADINGS = {
     "nome_instalacao_gasoduto": "point",
@@ -145,23 +145,9 @@ def day_columns(sheet: Sheet, log: Log) -> dict[int, date]:
     for place in unnamed:
         if day := _day_by_position(place, days):
             days[place] = day
-            log.info(
-                say(
-                    "day_by_position",
-                    "{file}: column {column} has no heading. By its position it is {day:day}.",
-                    file=sheet.place,
-                    column=place + 1,
-                    day=day,
-                )
-            )
+            log.info(say("day_by_position", file=sheet.place, column=place + 1, day=day))
         elif place > min(days) and _holds_values(sheet, place):
-            message = say(
-                "unnamed_flow_column",
-                "{file}: column {column} has no heading and stands for no day of the month, "
-                "so its values were not used.",
-                file=sheet.place,
-                column=place + 1,
-            )
+            message = say("unnamed_flow_column", file=sheet.place, column=place + 1)
             log.warn(message, 0.001, "unnamed flow columns")
     _note_missing_days(sheet, list(days.values()), log)
     return dict(sorted(days.items()))
@@ -198,14 +184,7 @@ def _unswapped(sheet: Sheet, days: dict[int, date], log: Log) -> dict[int, date]
             f"{sheet.label}: a spreadsheet seems to have swapped day and month in some headings. "
             "Use the file as ANP publishes it, or head the columns as 2022-01-31."
         )
-    message = say(
-        "swapped_flow_headings",
-        "{file}: day and month were swapped in {headings} headings, as Excel does when set to another "
-        "country. They were read as days of {month}.",
-        file=sheet.place,
-        headings=swapped,
-        month=min(restored.values()),
-    )
+    message = say("swapped_flow_headings", file=sheet.place, headings=swapped, month=min(restored.values()))
     log.warn(message, 0.001, "swapped flow headings")
     return restored
 
@@ -244,9 +223,8 @@ def _note_missing_days(sheet: Sheet, days: list[date], log: Log) -> None:
     if len(absent := np.setdiff1d(expected, present)):
         message = say(
             "missing_flow_days",
-            "{file} has no column for {days}. These days are missing, and were not filled in.",
             file=sheet.place,
-            days=some(say("flow_day", "{day:day}", day=day) for day in absent.tolist()),
+            days=some(say("flow_day", day=day) for day in absent.tolist()),
         )
         log.warn(message, 0.02 * len(absent) / len(expected), "missing flow days")
 
@@ -266,15 +244,7 @@ def _read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
     by_column = sheet.body.readings(day_columns)
     readings = Readings(*(field.reshape(len(day_columns), len(sheet)).T for field in by_column))
     if dash_count := readings.zero_dashes():
-        log.info(
-            say_count(
-                "flow_dashes",
-                "{file}: read a dash as zero in {count:,} cell.",
-                "{file}: read a dash as zero in {count:,} cells.",
-                dash_count,
-                file=sheet.place,
-            )
-        )
+        log.info(say("flow_dashes", count=dash_count, file=sheet.place))
     values, ambiguous = readings.given(_decimal_marks(readings, sheet.separator))
     unread = (readings.fault == OTHER_TEXT) | ambiguous | np.isinf(values)
     faults = CellFaults(sheet)
@@ -284,13 +254,9 @@ def _read_volumes(sheet: Sheet, day_columns: list[int], log: Log) -> Volumes:
 
     unknown = readings.fault == FORMULA_ERROR
     if unknown.any():
-        message = say_count(
+        message = say(
             "flow_cell_errors",
-            "{file}, rows {rows}: an error such as #N/D stands in {count:,} cell. "
-            "That day is left out for that point.",
-            "{file}, rows {rows}: an error such as #N/D stands in {count:,} cells. "
-            "Those days are left out for those points.",
-            unknown.sum(),
+            count=unknown.sum(),
             file=sheet.place,
             rows=some(sheet.numbers[unknown.any(axis=1)]),
         )
@@ -378,12 +344,7 @@ def _realised_rows(sheet: Sheet, log: Log) -> Sheet:
         )
     is_metered = np.bincount(place_of_row[keep], minlength=len(places)) > 0
     if unmetered := sorted(filter(None, places[~is_metered])):
-        message = say(
-            "no_realised_volume",
-            "{file} gives no realised volume for {points}. It may be cut off.",
-            file=sheet.place,
-            points=some(unmetered),
-        )
+        message = say("no_realised_volume", file=sheet.place, points=some(unmetered))
         log.warn(message, 0.01, "points with no realised volume")
     return sheet.where(keep)
 
@@ -402,24 +363,17 @@ def _repeated_rows(sheet: Sheet, contract_of_row: np.ndarray, volumes: np.ndarra
     fingerprints = (row.tobytes() for row in volumes + 0.0)  # adding zero turns -0 into 0
     same_volumes = pd.Series(zip(contract_of_row, fingerprints, strict=True)).duplicated().to_numpy()
     outcomes = {
-        say("same_volumes", "the same volumes, counted once"): same_volumes,
-        say("other_volumes", "other volumes, added up"): same_contract & ~same_volumes,
+        say("same_volumes"): same_volumes,
+        say("other_volumes"): same_contract & ~same_volumes,
     }
     for outcome, is_case in outcomes.items():
         rows = [row for row in np.flatnonzero(is_case) if np.nan_to_num(volumes[row]).any()]
         if rows:
             names = sheet.cells("nome_instalacao_gasoduto")
             found = some(
-                say("row_of_point", "row {row} ({point})", row=sheet.numbers[row], point=as_text(names[row]))
-                for row in rows
+                say("row_of_point", row=sheet.numbers[row], point=as_text(names[row])) for row in rows
             )
-            message = say(
-                "contract_listed_twice",
-                "{file}: a shipper's contract is listed twice with {outcome}: {rows}.",
-                file=sheet.place,
-                outcome=outcome,
-                rows=found,
-            )
+            message = say("contract_listed_twice", file=sheet.place, outcome=outcome, rows=found)
             share = np.nansum(np.abs(volumes[rows])) / np.nansum(np.abs(volumes))
             log.warn(message, 0.1 * share, "contracts listed twice")
     return same_volumes
@@ -442,13 +396,7 @@ def _point_totals(
     blank = (_sum_rows(point_of_row, is_filled) == 0) & ~unknown
     if blank.any():
         names = some(points[place].point for place in np.flatnonzero(blank.any(axis=1)))
-        message = say(
-            "blank_flows",
-            "{file}: {days:,} point-days are blank for every shipper, so left out, at {points}.",
-            file=sheet.place,
-            days=blank.sum(),
-            points=names,
-        )
+        message = say("blank_flows", file=sheet.place, days=blank.sum(), points=names)
         log.warn(message, 0.02 * blank.mean(), "blank flows")
     return np.where(blank | unknown, np.nan, totals)
 

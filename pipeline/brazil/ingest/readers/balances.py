@@ -43,25 +43,12 @@ def read_demand(sheet: Sheet, log: Log) -> pd.DataFrame:
         log.warn(sentence, effect=0.01, topic="unknown distributors")
     gap = (wide[present].sum(axis=1) / wide["total"] - 1).abs()
     if len(off := wide.index[gap > _ROUNDING]):
-        message = say(
-            "ldcs_miss_total",
-            "{file}, rows {rows}: the distributors do not add up to 'total'.",
-            file=sheet.place,
-            rows=some(off),
-        )
+        message = say("ldcs_miss_total", file=sheet.place, rows=some(off))
         log.warn(message, gap.max())
     rows = wide.melt("month", present, var_name="ldc", value_name="demand_mcmd", ignore_index=False)
     if len(blank := rows[rows["demand_mcmd"].isna()]):
-        cells = some(
-            say("ldc_in_row", "{ldc} in row {row}", ldc=row.ldc, row=row.Index) for row in blank.itertuples()
-        )
-        message = say(
-            "blank_ldc_demand",
-            "{file}: demand is blank for {cells}. These are left out, not zero.",
-            file=sheet.place,
-            cells=cells,
-        )
-        log.warn(message, len(blank) / len(rows))
+        cells = some(say("ldc_in_row", ldc=row.ldc, row=row.Index) for row in blank.itertuples())
+        log.warn(say("blank_ldc_demand", file=sheet.place, cells=cells), len(blank) / len(rows))
     return rows.dropna(subset="demand_mcmd")
 
 
@@ -97,21 +84,21 @@ DATASETS = (
     Dataset(
         BY_NAME["ldc_demand"],
         "MME",
-        say("data_ldc_demand", "monthly demand of the distributors"),
+        say("data_ldc_demand"),
         (Layout(("data", "comgas"), read_demand),),
         typical={"demand_mcmd": 1},
     ),
     Dataset(
         BY_NAME["national_balance"],
         "MME",
-        say("data_national_balance", "monthly national gas balance"),
+        say("data_national_balance"),
         (Layout(tuple(_BALANCE), read_balance),),
         typical={"domestic_mcmd": 45, "bolivia_mcmd": 20, "non_thermal_mcmd": 50, "thermal_mcmd": 25},
     ),
     Dataset(
         BY_NAME["energy_balance"],
         "EPE",
-        say("data_energy_balance", "national energy balance"),
+        say("data_energy_balance"),
         (Layout(("conta", "petroleo", "gas_natural"), read_energy_balance),),
         typical={"gas_ktoe": 500},
     ),

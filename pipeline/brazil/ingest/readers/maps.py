@@ -14,7 +14,7 @@ from pipeline.brazil.schemas.raw import BY_NAME
 from pipeline.errors import InputError
 from pipeline.io.parquet import CRS
 from pipeline.io.sheet import Sheet
-from pipeline.messages import say, say_count
+from pipeline.messages import say
 
 _OPERATOR = ("transporta", "transportadora")  # a shapefile cuts names at ten letters
 
@@ -39,14 +39,7 @@ def read_plants(sheet: Sheet, log: Log) -> pd.DataFrame:
     rows["longitude"] = [point.x for point in points]
     rows["plant"] = rows["plant"].fillna("unnamed")
     if (unusable := rows["ceg"].isna() | rows["ceg"].duplicated()).any():
-        log.info(
-            say(
-                "unusable_ceg",
-                "{file}: left out {plants}, whose CEG code is blank or repeated.",
-                file=sheet.place,
-                plants=some(rows["plant"][unusable]),
-            )
-        )
+        log.info(say("unusable_ceg", file=sheet.place, plants=some(rows["plant"][unusable])))
     return rows[~unusable]
 
 
@@ -80,14 +73,7 @@ def _read_shapes(sheet: Sheet, log: Log) -> pd.Series:
         [_shape(cell) for cell in sheet.cells("geometry")], sheet.numbers, dtype=object
     ).dropna()
     if lost := len(sheet) - len(shapes):
-        message = say_count(
-            "shapeless_features",
-            "{file}: left out {count:,} feature with no shape.",
-            "{file}: left out {count:,} features with no shape.",
-            lost,
-            file=sheet.place,
-        )
-        log.warn(message, topic="features with no shape")
+        log.warn(say("shapeless_features", count=lost, file=sheet.place), topic="features with no shape")
     if not (abs(shapely.get_coordinates(shapes.to_numpy())) <= 180).all():
         raise InputError(
             f"{sheet.label}: its coordinates are not degrees. Save it in {CRS}, or with its .prj."
@@ -122,32 +108,32 @@ DATASETS = (
     Dataset(
         BY_NAME["pipelines"],
         "EPE",
-        say("data_pipelines", "map of transport pipelines"),
+        say("data_pipelines"),
         tuple(Layout(("geometry", operator, "nome_dut_1"), read_pipelines) for operator in _OPERATOR),
         combine=_merge_layers,
     ),
     Dataset(
         BY_NAME["plant_positions"],
         "EPE",
-        say("data_plant_positions", "map of fossil-fuelled power plants"),
+        say("data_plant_positions"),
         (Layout(("geometry", "nome", "ceg"), read_plants, has_siblings=True),),
     ),
     Dataset(
         BY_NAME["municipalities"],
         "IBGE",
-        say("data_municipalities", "list of municipalities, with positions"),
+        say("data_municipalities"),
         (Layout(("codigo_ibge", "nome", "codigo_uf", *_POSITION), read_municipalities),),
     ),
     Dataset(
         BY_NAME["state_points"],
         "IBGE",
-        say("data_state_points", "list of states, with positions"),
+        say("data_state_points"),
         (Layout(("codigo_uf", "uf", "nome", *_POSITION), read_state_points),),
     ),
     Dataset(
         BY_NAME["states"],
         "IBGE",
-        say("data_states", "state outlines"),
+        say("data_states"),
         tuple(Layout(("geometry", field), read_outlines) for field in _STATE_FIELDS),
         combine=_merge_layers,
     ),

@@ -69,14 +69,7 @@ def read_days(wanted: Mapping[str, str], sheet: Sheet, log: Log) -> pd.DataFrame
     rows["subsystem"] = choose(sheet, rows["subsystem"], _SUBSYSTEMS)
     is_blank = rows.select_dtypes("number").isna().any(axis=1)
     if is_blank.any():
-        message = say(
-            "blank_hydrology",
-            "{file}: a value is blank in {rows:,} of its rows, from row {first}. Those days are left out, "
-            "and do not count as zero.",
-            file=sheet.place,
-            rows=is_blank.sum(),
-            first=rows.index[is_blank][0],
-        )
+        message = say("blank_hydrology", file=sheet.place, rows=is_blank.sum(), first=rows.index[is_blank][0])
         log.warn(message, 0.01 * is_blank.mean(), "blank days of hydrology")
     return rows[~is_blank]
 
@@ -85,7 +78,7 @@ DATASETS = (
     Dataset(
         BY_NAME["generating_units"],
         "ONS",
-        say("data_generating_units", "generating units"),
+        say("data_generating_units"),
         (Layout(tuple(_UNITS), read_units),),
         typical={"capacity_mw": 30},
         combine=combine_units,
@@ -93,14 +86,14 @@ DATASETS = (
     Dataset(
         BY_NAME["stored_energy"],
         "ONS",
-        say("data_stored_energy", "daily stored energy by subsystem"),
+        say("data_stored_energy"),
         (Layout(tuple(_STORED_ENERGY), partial(read_days, _STORED_ENERGY)),),
         typical={"stored_mw_months": 20_000, "capacity_mw_months": 35_000},
     ),
     Dataset(
         BY_NAME["inflows"],
         "ONS",
-        say("data_inflows", "daily inflow by subsystem"),
+        say("data_inflows"),
         (Layout(tuple(_INFLOWS), partial(read_days, _INFLOWS)),),
         typical={"inflow_mw": 9_000},
     ),

@@ -33,13 +33,7 @@ _PRICES = {
 def _rates(sheet: Sheet, date: str, rate: str, log: Log) -> pd.DataFrame:
     rows = columns(sheet, {date: "month:month", rate: "brl_per_usd:number"}, log)
     if (older := rows["month"] < _REAL_BEGINS).any():
-        log.info(
-            say(
-                "before_the_real",
-                "{file}: months before July 1994 are in earlier currencies, and were left out.",
-                file=sheet.place,
-            )
-        )
+        log.info(say("before_the_real", file=sheet.place))
     return rows[~older].replace({"brl_per_usd": {0: float("nan")}})
 
 
@@ -87,8 +81,8 @@ def read_pink_sheet(sheet: Sheet, log: Log) -> pd.DataFrame:
 DATASETS = (
     Dataset(
         BY_NAME["exchange_rates"],
-        say("bcb_or_fed", "BCB or the Federal Reserve"),
-        say("data_exchange_rates", "monthly exchange rates of the real"),
+        say("bcb_or_fed"),
+        say("data_exchange_rates"),
         (
             Layout(("data", "valor"), read_bcb),
             Layout(("data", "series_3698"), read_bcb_site, has_siblings=True),
@@ -100,8 +94,8 @@ DATASETS = (
     ),
     Dataset(
         BY_NAME["world_prices"],
-        say("world_bank", "the World Bank"),
-        say("data_world_prices", "monthly commodity prices (the Pink Sheet)"),
+        say("world_bank"),
+        say("data_world_prices"),
         (Layout(tuple(_PRICES), read_pink_sheet),),
         required=True,
         typical={"brent_usd_bbl": 40, "henry_hub_usd_mmbtu": 3, "europe_usd_mmbtu": 6, "lng_usd_mmbtu": 8},
