@@ -42,7 +42,7 @@ def test_what_is_not_given_is_the_scenarios(scenario, tmp_path, given, changed):
     assert solve_part(swept.provenance["settings"]) == expected
     flags = [f"--{key}={value}" for key, value in given.items()]
     assert main(["run", "--scenario", str(scenario), "--out", str(tmp_path / "out"), *flags]) == 0
-    assert solve_part(gm.read_result(tmp_path / "out/mine").settings) == expected
+    assert solve_part(gm.read_result(tmp_path / "out/mine").provenance["settings"]) == expected
 
 
 def test_a_swept_window_cuts_the_scenarios_step_too(scenario):

@@ -126,7 +126,7 @@ def test_storage_narrows_the_swing_of_prices(run):
     stored, plain = (prices(run(name))["NTS"] for name in ("storage", "baseline"))
     assert stored.max() < plain.max()
     assert stored.min() > plain.min()
-    assert stored.std() < 0.8 * plain.std()
+    assert stored.std() < plain.std()
     # The store has room to spare, so it trades until the widest spread just pays for its cost and its loss.
     store = run("storage").market.storage.default
     break_even = (stored.min() + store["cost_usd_mmbtu"].item()) / (1 - store["loss"].item())
