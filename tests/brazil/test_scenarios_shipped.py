@@ -127,10 +127,16 @@ def test_storage_narrows_the_swing_of_prices(run):
     assert stored.max() < plain.max()
     assert stored.min() > plain.min()
     assert stored.std() < plain.std()
-    # The store has room to spare, so it trades until the widest spread just pays for its cost and its loss.
     store = run("storage").market.storage.default
     break_even = (stored.min() + store["cost_usd_mmbtu"].item()) / (1 - store["loss"].item())
-    assert stored.max() == pytest.approx(break_even, rel=1e-6)
+    assert stored.max() >= break_even - 1e-6  # or it would not trade
+
+
+def test_a_store_with_room_to_spare_trades_until_the_widest_spread_just_pays(sample_raw):
+    result = solved("storage", sample_raw)
+    price, store = prices(result)["NTS"], result.market.storage.default
+    break_even = (price.min() + store["cost_usd_mmbtu"].item()) / (1 - store["loss"].item())
+    assert price.max() == pytest.approx(break_even, rel=1e-6)
 
 
 def test_a_dominant_producer_sells_less_for_more(run):
