@@ -16,7 +16,7 @@ parser.add_argument("--raw-dir", type=Path, default=SHIPPED, help="data for whol
 parser.add_argument(
     "groups",
     nargs="*",
-    help="stages, peers, overhead, large, planning, commands, ingest, run, ensemble (default: all)",
+    help="stages, peers, overhead, large, planning, commands, ingest, run, release, ensemble (default: all)",
 )
 args = parser.parse_args()
 groups: dict[str, Callable[[], Iterator[Row]]] = {
@@ -28,6 +28,7 @@ groups: dict[str, Callable[[], Iterator[Row]]] = {
     "commands": partial(commands.whole_runs, args.raw_dir),
     "ingest": partial(ingest.against_read_csv, args.raw_dir),
     "run": partial(release.whole_job, args.raw_dir),
+    "release": release.solve_and_draw,
     "ensemble": partial(ensemble.ensembles, args.raw_dir),
 }
 if unknown := set(args.groups) - set(groups):

@@ -1,4 +1,4 @@
-"""`gasmarket run` on fresh processes, against the first release and against importing its libraries."""
+"""A whole run, a solve and a draw, each on fresh processes, side by side with the latest release."""
 
 import io
 import os
@@ -12,9 +12,20 @@ from tempfile import TemporaryDirectory
 from benchmarks.timing import Row, in_a_process, seconds
 from pipeline.io.code import ROOT
 
-RELEASE = "afc63c8"
-_LIBRARIES = "import dagster, geopandas, pandera"
+RELEASE = "84a2778"
 _REPEATS = 3
+# Prints the seconds of a certified 24-month solve, and of one more draw in an ensemble.
+_SOLVE_AND_DRAW = """
+import timeit
+import gasmarket as gm
+
+market = gm.load_market(scenario="brazil")
+solve = min(timeit.repeat(lambda: gm.solve(market, window=24).prices, number=1, repeat=40))
+few, many = (
+    min(timeit.repeat(lambda: gm.ensemble(market, n, workers=1), number=1, repeat=2)) for n in (8, 108)
+)
+print(solve, (many - few) / 100)
+"""
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class Cost:
 
 
 def release_source(folder: Path) -> Path:
-    """Unpack the first release from git into a folder, with its bytecode compiled, and return the folder."""
+    """Unpack the release from git into a folder, with its bytecode compiled, and return the folder."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
         raise SystemExit(f"This benchmark needs a clone with the commit {RELEASE}: {archive.stderr.decode()}")
@@ -50,25 +61,37 @@ def command_cost(source: Path, cache: Path, *arguments: object) -> Cost:
 
 
 def whole_job(raw_dir: Path) -> Iterator[Row]:
-    """Time a first and a repeated `run`."""
+    """Time a first and a repeated `run`. The two versions take turns, so that other load falls on both."""
+    costs: dict[tuple[str, Path], list[Cost]] = {}
     with TemporaryDirectory() as name:
         folder = Path(name)
-        job = ("run", "--raw-dir", raw_dir, "--out")
         in_a_process(["-m", "compileall", "-q", ROOT / "pipeline", ROOT / "assets"])
-        imports = fastest([python_cost(["-c", _LIBRARIES], {}) for _ in range(_REPEATS)])
-        released = command_cost(release_source(folder / "source"), folder / "old cache", *job, folder / "old")
-        first, *repeats = (
-            command_cost(ROOT, folder / "cache", *job, folder / "new") for _ in range(1 + _REPEATS)
-        )
-    repeated = fastest(repeats)
-    yield Row(
-        f"A first `run`, against the release {RELEASE}",
-        f"{first.against(released)}; largest process {first.largest_process_gb:.2f} GB",
-    )
-    yield Row(
-        f"A repeated `run`, against `{_LIBRARIES}`",
-        repeated.against(imports),
-    )
+        released = release_source(folder / "source")
+        for turn, source in enumerate([ROOT, released] * _REPEATS):
+            home = folder / str(turn)
+            for run in ("first", "repeated"):
+                cost = command_cost(
+                    source, home / "cache", "run", "--raw-dir", raw_dir, "--out", home / "out"
+                )
+                costs.setdefault((run, source), []).append(cost)
+    for run in ("first", "repeated"):
+        ours, theirs = fastest(costs[run, ROOT]), fastest(costs[run, released])
+        memory = f"largest process {ours.largest_process_gb:.2f} GB"
+        yield Row(f"A {run} `run`, against the release {RELEASE}", f"{ours.against(theirs)}; {memory}")
+
+
+def solve_and_draw() -> Iterator[Row]:
+    """Time a certified solve of `brazil`, and a draw of its ensemble. The two versions take turns."""
+    with TemporaryDirectory() as name:
+        sources = [ROOT, release_source(Path(name))] * _REPEATS
+        runs = [
+            in_a_process(["-P", "-c", _SOLVE_AND_DRAW], {"PYTHONPATH": str(source)}) for source in sources
+        ]
+    for place, work in enumerate(("A certified 24-month solve", "An ensemble's draw")):
+        times = [float(run.value[0].split()[place]) for run in runs]
+        ours, theirs = min(times[::2]), min(times[1::2])
+        measured = f"{ours / theirs:.2f} times: {seconds(ours)} against {seconds(theirs)}"
+        yield Row(f"{work}, against the release {RELEASE}", measured)
 
 
 def python_cost(arguments: Sequence[object], environment: Mapping[str, str]) -> Cost:
