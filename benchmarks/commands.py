@@ -46,7 +46,7 @@ def whole_runs(raw_dir: Path) -> Iterator[Row]:
 
 
 def _flow_files(raw_dir: Path, folder: Path, copies: int) -> Path:
-    """The flow files again and again, each time dated four years earlier."""
+    """The flow files again and again, each time dated eight years earlier."""
     target, inventory = folder / f"flows-{copies}", scan(raw_dir)
     target.mkdir()
     for number, file in enumerate(one for one in inventory.files if one.dataset == "pipeline_flows"):
@@ -54,6 +54,6 @@ def _flow_files(raw_dir: Path, folder: Path, copies: int) -> Path:
         for copy in range(copies):
             dated = header
             for year in set(re.findall(rb"/(\d{4})", header)):
-                dated = dated.replace(b"/" + year, b"/%d" % (int(year) - 4 * copy))
+                dated = dated.replace(b"/" + year, b"/%d" % (int(year) - 8 * copy))
             (target / f"{number}-{copy}.csv").write_bytes(dated + b"\n" + rows)
     return target

@@ -2,7 +2,8 @@
 
 The code is written in English. `tr` looks each sentence up in the gettext catalogues, for the language that
 `speaking` has put in force. Any package, and any country, keeps its own catalogues under `locales/`:
-`pt.po` for the code's words, and `shipped.pt.po` for those of its data files, such as descriptions.
+`pt.po` for a report's words, `shipped.pt.po` for those of its data files, such as descriptions, and
+`messages.toml` for the notes, which `pipeline.messages` words.
 """
 
 import re
